@@ -1,0 +1,38 @@
+"""Time-limited model order reduction for python-control.
+
+Importing this package adds its ``tl_*`` functions to `control` and `control.matlab`.
+
+>>> import control as ct, control_tlmor
+>>> ct.tl_h2opt(control_tlmor.models.heat(100), r=4, tau=1).nstates
+4
+"""
+
+from ._front.analysis import tl_error, tl_evalfr, tl_gram, tl_hsvd, tl_norm
+from ._front.derivatives import expm_frechet, expm_frechet_adjoint, tl_gradient
+from ._front.info import ReductionInfo
+from ._front.optimality import OptimalityReport, tl_optimality
+from ._front.reducers import tl_balred, tl_h2opt, tl_tsia
+from ._front.registration import register as _register
+from ._front.sparse_system import SparseStateSpace
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "OptimalityReport",
+    "ReductionInfo",
+    "SparseStateSpace",
+    "expm_frechet",
+    "expm_frechet_adjoint",
+    "tl_balred",
+    "tl_error",
+    "tl_evalfr",
+    "tl_gradient",
+    "tl_gram",
+    "tl_h2opt",
+    "tl_hsvd",
+    "tl_norm",
+    "tl_optimality",
+    "tl_tsia",
+]
+
+_register({name: globals()[name] for name in __all__ if name.startswith("tl_")})

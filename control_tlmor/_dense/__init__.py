@@ -1,0 +1,1 @@
+"""The mathematics of one dense system on one horizon. Sees only arrays."""

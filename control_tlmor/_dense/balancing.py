@@ -1,0 +1,77 @@
+"""Square-root balancing, to which each variant supplies its two Gramian factors."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg as la
+
+from .realization import EPS, Array, Realization, magnitude
+from .response import Response
+from .units import UnstableError
+
+# Singular values below this share of the terms summed in Zoᵀ Zc are rounding errors.
+NOISE = 50 * EPS
+
+
+class Balancing:
+    """The balancing transformation of a model for the Gramians Zc Zcᵀ and Zo Zoᵀ."""
+
+    def __init__(self, model: Realization, Zc: Array, Zo: Array) -> None:
+        self.model = model
+        U, self.values, Vt = la.svd(Zo.T @ Zc, full_matrices=False, lapack_driver="gesvd")
+        #: The number of states that rounding errors cannot account for.
+        self.order = int(np.count_nonzero(self.values > NOISE * magnitude(abs(Zo).T @ abs(Zc))))
+        roots = np.sqrt(self.values[: self.order])
+        self._V, self._W = Zc @ Vt[: self.order].T / roots, Zo @ U[:, : self.order] / roots
+
+    def truncate(self, order: int) -> Realization:
+        """The leading states of the balanced model, `self.order` of them at most."""
+        return self.model.projected(self._V[:, :order], self._W[:, :order])
+
+    def residualize(self, order: int, discrete: bool) -> tuple[Realization, Array]:
+        """The model with its trailing states held at rest, and what that adds to D.
+
+        One bordered solve gives the Schur complement without a basis for those states,
+        so modes that are invisible on the horizon still count in the DC gain.
+        """
+        A, B, C = self.model
+        V, W = self._V[:, :order], self._W[:, :order]
+        W = np.linalg.solve(W.T @ V, W.T).T
+        n, r = V.shape
+        bordered = np.block([[A - discrete * np.eye(n), V], [W.T, np.zeros((r, r))]])
+        right = la.block_diag(B, np.eye(r))
+        X, Y = np.split(np.linalg.solve(bordered, right), [n])
+        m = B.shape[1]
+        return Realization(discrete * np.eye(r) - Y[:, m:], Y[:, :m], C @ X[:, m:]), -C @ X[:, :m]
+
+
+def time_limited(response: Response) -> Balancing:
+    """The balancing of Gawronski and Juang: both Gramians taken over the horizon."""
+    return Balancing(response.model, response.factor, response.dual.factor)
+
+
+def stability_preserving(response: Response) -> Balancing:
+    """The balancing of Gugercin and Antoulas, whose truncations are stable.
+
+    The time-limited Gramian solves a Lyapunov equation with an indefinite term. The
+    modified Gramian is the ordinary one for the absolute value of that term.
+    """
+    if not response.stable:
+        raise UnstableError("tl_balred(stable=True)", "use tl_h2opt(stable=True)")
+    # The absolute value depends on the coordinates, so take it in ones that are the
+    # same whatever units the user chose for the states.
+    units = response.gramian_units()
+    return Balancing(
+        response.model,
+        _modified_factor(response, units),
+        _modified_factor(response.dual, 1 / units),
+    )
+
+
+def _modified_factor(response: Response, units: Array) -> Array:
+    first, horizon = response.entry, response.horizon
+    last = 0 * first if horizon.infinite else response.flow.advance(first, horizon.length)
+    Q, R = np.linalg.qr(np.hstack([first, last]) / units[:, None])
+    values, vectors = np.linalg.eigh(R * np.repeat([1, -1], first.shape[1]) @ R.T)
+    B = units[:, None] * (Q @ vectors) * np.sqrt(abs(values))
+    return Response(response.model._replace(B=B), horizon, response.flow).on(0, np.inf).factor

@@ -1,0 +1,75 @@
+"""The triple (A, B, C), and exact changes of its state."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import breadth_first_order
+
+Array = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+
+
+class Realization(NamedTuple):
+    """A strictly proper system. The feedthrough is no concern of a reducer."""
+
+    A: Array
+    B: Array
+    C: Array
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return len(self.A)
+
+    def transposed(self) -> Realization:
+        """The dual system, whose response is the transpose."""
+        return Realization(self.A.T, self.C.T, self.B.T)
+
+    def restricted(self, states: Array) -> Realization:
+        """The system on the given states alone."""
+        return Realization(self.A[np.ix_(states, states)], self.B[states], self.C[:, states])
+
+    def scaled(self, units: Array) -> Realization:
+        """The same system in the state x / units."""
+        return Realization(self.A / units[:, None] * units, self.B / units[:, None], self.C * units)
+
+    def projected(self, V: Array, W: Array) -> Realization:
+        """The Petrov-Galerkin projection on range(V) along the complement of range(W)."""
+        Wt = np.linalg.solve(W.T @ V, W.T)
+        return Realization(Wt @ (self.A @ V), Wt @ self.B, self.C @ V)
+
+
+def magnitude(matrix: Array) -> float:
+    """The Frobenius norm, without the overflow or underflow of squaring."""
+    return float(la.norm(np.ravel(matrix), check_finite=False)) if matrix.size else 0.0
+
+
+def power_of_two(values: Any) -> Any:
+    """A power of two near each value, 1 for zero: scaling by it rounds nothing."""
+    return np.ldexp(1.0, np.frexp(values)[1])
+
+
+def reachable(A: Any, B: Any) -> Array:
+    """Mask of the states that an input reaches along the nonzeros of A."""
+    n = A.shape[0]
+    entry = sp.csr_matrix(abs(B).sum(axis=1).reshape(1, n) != 0)
+    graph = sp.bmat([[sp.csr_matrix(A != 0).T, sp.csr_matrix((n, 1))], [entry, None]], "csr")
+    mask = np.zeros(n + 1, bool)
+    mask[breadth_first_order(graph, n, return_predecessors=False)] = True
+    return mask[:n]
+
+
+def balancing_units(A: Array) -> Array:
+    """Units of the state in which the rows and columns of A are of like size."""
+    if not len(A):
+        return np.ones(0)
+    # The diagonal is left out: no scaling changes it, and it would hide the rest.
+    coupling = np.abs(A)
+    np.fill_diagonal(coupling, 0)
+    return np.asarray(la.lapack.dgebal(coupling, scale=1, permute=0)[3])

@@ -1,0 +1,106 @@
+"""Units of time, gain and state in which a problem is of size one.
+
+Everything behind this module works in these units, which is why no result depends
+on the user's, and why tolerances there can be plain numbers.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .horizon import Horizon
+from .realization import Array, Realization, balancing_units, magnitude, power_of_two, reachable
+from .response import Response
+
+# Gramians grow like exp(2 rate τ), and exp(709) is the largest float.
+MAX_GROWTH = 340.0
+# What a refusal suggests instead, leaving room for polynomial factors.
+SAFE_GROWTH = 300.0
+
+
+class HorizonTooLongError(OverflowError):
+    """The response overflows on the horizon; `safe` is an end at which it would not."""
+
+    def __init__(self, rate: float) -> None:
+        super().__init__("the response overflows")
+        self.rate, self.safe = rate, SAFE_GROWTH / rate
+
+
+class UnstableError(ValueError):
+    """The request has a meaning only for an asymptotically stable system."""
+
+    def __init__(self, request: str, remedy: str) -> None:
+        super().__init__(
+            f"{request} needs an asymptotically stable system, and this one has a pole on or "
+            f"beyond the stability boundary: {remedy}"
+        )
+
+
+class Units(NamedTuple):
+    """The user's measure of the internal units. `states` are those kept, `sizes` their units."""
+
+    time: float
+    input: float
+    output: float
+    states: Array
+    sizes: Array
+
+    @property
+    def norm(self) -> float:
+        """The unit of an H2 norm."""
+        return self.input * self.output * math.sqrt(self.time)
+
+    @property
+    def gain(self) -> float:
+        """The unit of a transfer function."""
+        return self.input * self.output * self.time
+
+    def internal(self, model: Realization) -> Realization:
+        """A reduced model of the user's in internal units."""
+        return Realization(model.A * self.time, model.B / self.input, model.C / self.output)
+
+    def external(self, model: Realization) -> Realization:
+        """A reduced model in the user's units, its gain shared evenly by B and C."""
+        B, C = model.B * self.input, model.C * self.output
+        share = power_of_two(math.sqrt(magnitude(C) or 1) / math.sqrt(magnitude(B) or 1) / 1.5)
+        return Realization(model.A / self.time, B * share, C / share)
+
+
+def normalize(model: Realization, horizon: Horizon) -> tuple[Response, Units]:
+    """The response of `model` in internal units, checked to exist on the horizon."""
+    model, states, sizes = tidy(model)
+    poles = np.linalg.eigvals(model.A).astype(complex)
+    growth = horizon.exponents(poles).real.max(initial=-math.inf)
+    if horizon.discrete:
+        time = 1.0
+    elif horizon.infinite:
+        time = -1 / growth if -math.inf < growth < 0 else 1.0
+    else:
+        time = horizon.length
+    if not np.isfinite(abs(model.A).sum() * time):
+        raise OverflowError("tau times the norm of A overflows")
+    gains = [float(power_of_two(magnitude(matrix))) for matrix in (model.B, model.C)]
+    units = Units(time, gains[0], gains[1], states, sizes)
+    response = Response(
+        units.internal(model),
+        Horizon(horizon.start / time, horizon.length / time, horizon.discrete),
+    )
+    response.poles = poles * time
+    if horizon.infinite:
+        if not response.stable:
+            raise UnstableError("tau=inf", "choose a finite tau")
+    elif growth * horizon.end > MAX_GROWTH:
+        raise HorizonTooLongError(growth)
+    return response, units
+
+
+def tidy(model: Realization) -> tuple[Realization, Array, Array]:
+    """The model balanced and without disconnected states; the states kept; their units."""
+    # A disconnected mode adds nothing, yet its growth could overflow beside the others.
+    states = np.flatnonzero(reachable(model.A, model.B) & reachable(model.A.T, model.C.T))
+    model = model.restricted(states)
+    sizes = balancing_units(model.A)
+    return model.scaled(sizes), states, sizes

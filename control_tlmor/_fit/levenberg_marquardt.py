@@ -1,0 +1,148 @@
+"""Descent to a local minimum: Levenberg-Marquardt with bounds and a second-order correction."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrs
+
+from .._dense.realization import Array
+from .modes import ROUNDING, Fit
+from .tangent import Tangent
+from .target import UnresolvedError
+
+FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e-28, 1e10
+# A step that delivers less than this share of its promise is corrected for curvature.
+GOOD_GAIN = 0.75
+# A descent has stalled when this many steps together gain less than 100 √rtol, or 1%.
+PATIENCE, STALL, MOST_STALL = 30, 100.0, 0.01
+# A descent is given up if 40 more steps like its last 4 would not bring it below its rival.
+LOOK_BACK, LOOK_AHEAD = 4, 40
+# Unknowns that hit a bound are held and the step is solved again, this many times at most.
+BOUND_PASSES = 4
+
+#: What a trial step may raise when it lands somewhere absurd.
+BREAKDOWNS = (np.linalg.LinAlgError, UnresolvedError)
+
+
+class Descent(NamedTuple):
+    """Where a descent ended, and why."""
+
+    fit: Fit
+    converged: bool
+    message: str
+
+
+def descend(
+    fit: Fit,
+    maxiter: int,
+    rtol: float,
+    observe: Callable[[Fit], bool],
+    rival: float = math.inf,
+) -> Descent:
+    """Lower the merit of a fit.
+
+    `observe` sees each step and returns True to stop. The descent is abandoned when it
+    shows no prospect of a merit below `rival`.
+    """
+    damping, merits = FIRST_DAMPING, [fit.merit]
+    for _ in range(maxiter):
+        # A change of the cost below this is rounding.
+        noise = fit.embedding.noise + fit.error * ROUNDING * max(fit.amplitude, 1)
+        if fit.cost <= 4 * noise:
+            return Descent(fit, True, "the error is at the level of rounding")
+        tangent = Tangent(fit)
+        better, damping = _step(tangent, damping, rtol * fit.cost + noise)
+        if better is None:
+            return Descent(fit, True, "no step lowers the error by more than rtol")
+        fit = better
+        merits.append(fit.merit)
+        if observe(fit):
+            return Descent(fit, False, "stopped by the callback")
+        stall = min(STALL * math.sqrt(rtol), MOST_STALL)
+        if len(merits) > PATIENCE and merits[-PATIENCE - 1] < (1 + stall) * fit.merit:
+            return Descent(fit, True, f"the last {PATIENCE} steps gained less than {stall:.2g}")
+        if len(merits) > LOOK_BACK:
+            rate = min(fit.merit / merits[-LOOK_BACK - 1], 1)
+            if fit.merit * rate ** (LOOK_AHEAD / LOOK_BACK) > rival:
+                return Descent(fit, False, "abandoned")
+        if abs(math.log(fit.next_ridge / fit.ridge)) > 0.2 and _feels(fit, rtol):
+            fit = Fit(fit.target, fit.modes, fit.next_ridge, fit.error)
+    return Descent(fit, False, "maxiter was reached")
+
+
+def _feels(fit: Fit, rtol: float) -> bool:
+    """Whether the ridge, old or new, has any say in the cost."""
+    return (max(fit.ridge, fit.next_ridge) * fit.amplitude) ** 2 > rtol * fit.cost
+
+
+def _step(tangent: Tangent, damping: float, negligible: float) -> tuple[Fit | None, float]:
+    """A fit of lower cost and the damping for the next step; None at a minimum."""
+    fit, growth, rejected = tangent.fit, 2.0, False
+    bounds = tangent.bounds()
+    while damping < MOST_DAMPING:
+        step, R = _bounded_step(tangent, damping, *bounds)
+        image = tangent.image(step)
+        promise = 2 * step @ tangent.gradient - np.sum(image**2)
+        if 0 <= promise <= negligible:
+            # In a narrow valley the damping alone can make the promise small.
+            if rejected or damping <= LEAST_DAMPING:
+                break
+            damping = max(damping * 1e-3, LEAST_DAMPING)
+            continue
+        trial = _try(tangent, step) if promise > 0 else None
+        if trial is not None and fit.cost - trial.cost < GOOD_GAIN * promise:
+            trial = _corrected(tangent, trial, step, fit.residual - image, R)
+        if trial is not None and trial.cost < fit.cost:
+            gain = min((fit.cost - trial.cost) / promise, 1)
+            return trial, max(damping * max(0.1, 1 - (2 * gain - 1) ** 3), LEAST_DAMPING)
+        damping, growth, rejected = damping * growth, 2 * growth, True
+    return None, damping
+
+
+def _bounded_step(
+    tangent: Tangent, damping: float, lower: Array, upper: Array
+) -> tuple[Array, Array]:
+    """The damped Gauss-Newton step within the bounds, and the factor that gave it."""
+    gradient = tangent.gradient
+    step, held = np.zeros_like(gradient), np.zeros(len(gradient), bool)
+    for _ in range(BOUND_PASSES):
+        R = tangent.solver(damping, held)
+        step = np.where(held, step, 0)
+        pull = gradient - tangent.pull(tangent.image(step)) if held.any() else gradient
+        step = step + dpotrs(R, pull * ~held)[0] * ~held
+        outside = (step < lower) | (step > upper)
+        if not outside.any():
+            break
+        # Hold first those that the gradient itself pushes out; the rest may come back in.
+        pushed = outside & (gradient * step > 0)
+        held |= pushed if pushed.any() else outside
+        step = np.clip(step, lower, upper)
+    return step, R
+
+
+def _corrected(tangent: Tangent, trial: Fit, step: Array, expected: Array, R: Array) -> Fit:
+    """The trial, or a second one that cancels what the linear model failed to predict."""
+    frame = trial.embedding.frame
+    if frame is None or frame != tangent.fit.embedding.frame:
+        return trial
+    # The ridge rows follow the order of the modes, which a step may change.
+    surprise = trial.residual - expected
+    surprise[-trial.modes.order :] = 0
+    second = _try(tangent, step + dpotrs(R, tangent.pull(surprise))[0])
+    return second if second is not None and second.cost < trial.cost else trial
+
+
+def _try(tangent: Tangent, step: Array) -> Fit | None:
+    fit = tangent.fit
+    try:
+        modes = tangent.move(step)
+        if modes.order != fit.modes.order or not np.isfinite(modes.directions).all():
+            return None
+        trial = Fit(fit.target, modes, fit.ridge, fit.error)
+    except BREAKDOWNS:
+        return None
+    return trial if math.isfinite(trial.cost) else None

@@ -1,0 +1,161 @@
+"""Ways to leave a local minimum: add the mode that helps most, drop the one missed least."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import islice, zip_longest
+
+import numpy as np
+import scipy.linalg as la
+
+from .._dense.realization import Array
+from .modes import Fit, Modes
+from .target import Target
+
+# Candidate poles: this many per decade of speed, at these damping ratios,
+PER_DECADE, MOST_SPEEDS, DAMPING_RATIOS = 5, 40, (0.15, 0.6)
+# a lattice of slow ones, in units of 1 / τ,
+SLOW_RATES, SLOW_FREQUENCIES = (-5.0, 0.0, 5.0), np.arange(3.0, 64.0, 4.0)
+GROWING = (0.0, 2.0, 6.0, 15.0, 40.0)
+# and at most this many of the system's own.
+MOST_OWN = 250
+# Candidates that correlate above this with a better one lead to the same minimum.
+ALIKE = 0.8
+# What is left of a candidate outside the model's span is known to about this.
+SPAN_NOISE = 1e-12
+
+
+def candidates(target: Target, pairs: bool) -> Array:
+    """The exponents worth trying for a new real pole, or for a new pair."""
+    own, horizon = target.exponents, target.horizon
+    fastest = math.pi if horizon.discrete else max(2 * abs(own).max(), 50 * target.rate)
+    slowest = min(max(target.rate, abs(own).min() / 4), fastest / 10)
+    count = min(math.ceil(PER_DECADE * math.log10(fastest / slowest)), MOST_SPEEDS)
+    speeds = np.geomspace(slowest, fastest, count)
+    if pairs:
+        turning = own[own.imag > 0]
+        turning = turning[np.argsort(-turning.real / abs(turning), kind="stable")][:MOST_OWN]
+        rays = np.outer(speeds, np.exp(1j * np.arccos(-np.array(DAMPING_RATIOS))))
+        lattice = np.add.outer(SLOW_RATES, 1j * SLOW_FREQUENCIES) * target.rate
+        s = np.r_[turning, rays.ravel(), lattice.ravel()]
+        s = s[s.imag < (math.pi if horizon.discrete else target.speed)]
+    else:
+        s = np.r_[-speeds, np.array(GROWING) * target.rate].astype(complex)
+        if horizon.discrete:
+            s = np.r_[s, s + 1j * math.pi]
+    return np.unique(np.clip(s.real, target.lowest, target.highest) + 1j * s.imag)
+
+
+def additions(fit: Fit, pairs: bool) -> Iterator[Modes]:
+    """The fit's modes with one more, best first by how much of the residual it explains."""
+    target, modes = fit.target, fit.modes
+    s = candidates(target, pairs)
+    if not len(s):
+        return
+    embedding = target.embed(fit.exponents, fit.error, s)
+    rows, m, p = embedding.target.shape
+    k = len(modes.poles)
+    norms = np.linalg.norm(embedding.values, axis=0)
+    shapes = embedding.values / np.where(norms > 0, norms, 1)
+    Q = np.linalg.qr(modes.samples(shapes[:, :k]))[0]
+    H = embedding.target.reshape(rows * m, p)
+    both = np.hstack([H - Q @ (Q.T @ H), Q]).reshape(rows, m, -1)
+    shapes = shapes[:, k:]
+    seen, spanned = np.split(np.tensordot(shapes, both, (0, 0)), [p], axis=2)
+    target.work += 8 * both.size * len(s) + 100 * len(s) * m**3
+
+    # The best direction maximises |bᵀ seen|² over the squared norm of what is new in the mode.
+    values, vectors = np.linalg.eigh(np.eye(m) - spanned @ _adjoint(spanned))
+    whiten = vectors / np.sqrt(values.clip(0) + SPAN_NOISE)[:, None, :]
+    U, gains, _ = np.linalg.svd(_adjoint(whiten) @ seen, full_matrices=False)
+    directions, gains = (whiten @ U[:, :, :1])[:, :, 0].conj(), gains[:, 0]
+    largest = np.take_along_axis(directions, abs(directions).argmax(axis=1)[:, None], axis=1)
+    directions = directions / largest
+    poles = target.horizon.poles(s)
+    while gains.max() > 0:
+        best = gains.argmax()
+        yield modes.plus(poles[best], directions[best])
+        gains[abs(shapes[:, best].conj() @ shapes) > ALIKE] = 0
+        gains[best] = 0
+
+
+def by_importance(fit: Fit) -> Array:
+    """The indices of the modes, first the one whose loss the others would best make up for."""
+    pairs = fit.modes.pairs
+    inverse = la.solve_triangular(fit.R, np.eye(len(fit.R)), check_finite=False)
+    second = len(pairs) + np.cumsum(pairs) - 1
+    losses = []
+    for i, pair in enumerate(pairs):
+        columns = [i, second[i]] if pair else [i]
+        basis = np.linalg.qr(inverse[columns].T)[0]
+        losses.append(np.sum((basis.T @ fit.R @ fit.coefficients) ** 2))
+    return np.argsort(losses, kind="stable")
+
+
+def removals(fit: Fit, states: int) -> Iterator[Modes]:
+    """The fit's modes less one or two states, the least missed first."""
+    modes, horizon = fit.modes, fit.target.horizon
+    ranking = by_importance(fit)
+    reals = [i for i in ranking if not modes.pairs[i]]
+    for i in ranking:
+        if 1 + modes.pairs[i] == states:
+            yield modes.without(i)
+        elif states == 1:  # one real pole in place of the pair
+            pole, b = modes.poles[i], modes.directions[i]
+            pole = math.copysign(abs(pole), pole.real) if horizon.discrete else pole.real
+            yield modes.without(i).plus(pole, b / b[abs(b).argmax()])
+        elif i in reals[1:]:
+            other = reals[reals.index(i) - 1]
+            yield modes.without(max(i, other)).without(min(i, other))
+
+
+def exchanges(fit: Fit) -> Iterator[Modes]:
+    """The fit's modes with one or two states given up and spent elsewhere."""
+    for fewer in _alternate(removals(fit, 2), removals(fit, 1)):
+        smaller = Fit(fit.target, fewer, fit.ridge, fit.error)
+        # The best candidate is often the mode that was just dropped, so offer two.
+        yield from islice(additions(smaller, fit.modes.order - fewer.order == 2), 2)
+
+
+def shaken(fit: Fit, generator: np.random.Generator) -> Modes:
+    """The fit's modes with up to three dropped at random, one drawn, and the rest regrown."""
+    target, modes = fit.target, fit.modes
+    for _ in range(min(len(modes.poles), generator.integers(1, 4))):
+        modes = modes.without(generator.integers(len(modes.poles)))
+    pair = fit.modes.order - modes.order > 1 and generator.random() < 0.7
+    pool = candidates(target, pair)
+    if len(pool):
+        pole = target.horizon.poles(generator.choice(pool, 1))[0]
+        modes = modes.plus(pole, generator.normal(size=(target.inputs, 2)) @ [1, 1j])
+    return resized(Fit(target, modes, fit.ridge, fit.error), fit.modes.order).modes
+
+
+def resized(fit: Fit, order: int) -> Fit:
+    """The fit brought to an order by greedy additions or removals."""
+    while (missing := order - fit.modes.order) != 0:
+        if missing > 0:
+            options = [islice(additions(fit, pairs), 1) for pairs in (False, True)[:missing]]
+        else:
+            options = [islice(removals(fit, states), 1) for states in (1, 2)[:-missing]]
+        fits = [Fit(fit.target, m, fit.ridge, fit.error) for option in options for m in option]
+        if not fits:
+            break
+        before = fit
+        # Compare by the change of the error per state.
+        fit = min(fits, key=lambda new: _change_per_state(before, new))
+    return fit
+
+
+def _change_per_state(old: Fit, new: Fit) -> float:
+    return (new.cost - old.cost) / abs(new.modes.order - old.modes.order)
+
+
+def _alternate(*streams: Iterator[Modes]) -> Iterator[Modes]:
+    """One from each stream in turn, until all are exhausted."""
+    for group in zip_longest(*streams):
+        yield from (modes for modes in group if modes is not None)
+
+
+def _adjoint(matrices: Array) -> Array:
+    return matrices.conj().swapaxes(1, 2)

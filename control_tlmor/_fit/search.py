@@ -1,0 +1,189 @@
+"""The search among local minima.
+
+The best fit of each order is kept, for the orders asked for and their neighbours. Each
+seeds the orders around it by the moves of `moves`, and every seed gets a short descent.
+Seeds wait in one queue, ranked by promise. The search goes in rounds, and what a round
+does is independent of how many follow, so more rounds are never worse.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import count
+
+import numpy as np
+
+from .._dense.balancing import Balancing, time_limited
+from .._dense.response import Response
+from . import moves
+from .levenberg_marquardt import BREAKDOWNS, descend
+from .modes import Fit, Modes, modes_of
+from .target import Target
+
+# The flops that one round may spend on one order, and how far down each list of seeds it goes.
+BUDGET, DEPTH = 8e9, 4
+# The seeds that a round gives each order even if they exceed the budget.
+LEAST_SEEDS = 3
+# A short descent: enough to tell one basin from another.
+SHORT_STEPS, SHORT_RTOL = 40, 1e-4
+# A fit within this ratio of the best is the same minimum, and seeds nothing new.
+SAME = 0.995
+# How far the neighbours reach, and how many places in the queue their seeds stand back.
+REACH, NEIGHBOUR_DELAY = 2, 1.5
+# Balanced truncation on [0, T] approximates the response on [0, 2T]. Half the horizon thus
+# gives a far better start than all of it; the other fractions add variety.
+FRACTIONS = (1 / 2, 5 / 8, 3 / 8, 1 / 4)
+# Larger balanced models are pruned to the order: they have this many more states.
+SURPLUS = (4, 12)
+# Nothing below this relative error is worth searching for.
+FLOOR = 1e-14
+
+
+@dataclass(order=True)
+class _Seeds:
+    """A list of seeds for one order. It lapses when the fit that it came from is outdone."""
+
+    rank: float
+    serial: int
+    order: int = field(compare=False)
+    stream: Iterator[Modes] = field(compare=False)
+    source: Fit | None = field(compare=False, default=None)
+
+
+class Search:
+    """The best fits found so far, and the means to find better ones."""
+
+    def __init__(
+        self,
+        full: Response,
+        target: Target,
+        balancing: Balancing,
+        maxiter: int,
+        observe: Callable[[Fit], bool],
+    ) -> None:
+        self.best: dict[int, Fit] = {}
+        self._full, self._target, self._whole = full, target, balancing
+        self._steps, self._observe = min(SHORT_STEPS, maxiter), observe
+        self._queue: list[_Seeds] = []
+        self._serial = count()
+        self._wanted: set[int] = set()
+        self._open: set[int] = set()
+        self._sources: dict[int, Fit] = {}
+        self._tried: dict[int, list[float]] = {}
+        self._balancing = cache(self._balance)
+
+    def offer(self, fit: Fit) -> None:
+        """Keep the fit if it is the best of its order, and let it seed its neighbours."""
+        order = fit.modes.order
+        if order not in self.best or fit.merit < self.best[order].merit:
+            self.best[order] = fit
+        if order not in self._sources or fit.merit < SAME * self._sources[order].merit:
+            self._sources[order] = fit
+            for other in self._open:
+                self._enqueue_moves(fit, other)
+
+    def focus(self, orders: Sequence[int]) -> None:
+        """Make these the orders asked for, with fresh lists of seeds."""
+        self._wanted, self._queue = set(orders), []
+        near = {order + step for order in orders for step in range(-REACH, REACH + 1)}
+        self._open = {order for order in near if 0 < order <= self._full.model.order}
+        for order in sorted(self._open):
+            self._enqueue(0, order, self._balanced_seeds(order))
+            self._enqueue(1, order, self._pruned_seeds(order))
+            if order in self._wanted:
+                self._enqueue(DEPTH - 1, order, self._random_seeds(order))
+            for source in self._sources.values():
+                self._enqueue_moves(source, order)
+
+    def run_round(self, number: int, stopped: Callable[[], bool]) -> None:
+        """Work through the queue as far as round `number`, counted from one, may go."""
+        limit = self._target.work + BUDGET * len(self._wanted)
+        owed = LEAST_SEEDS * len(self._wanted)
+        while self._queue and self._queue[0].rank < DEPTH * number**2 and not stopped():
+            if owed <= 0 and self._target.work > limit or all(map(self._settled, self._wanted)):
+                break
+            seeds = heapq.heappop(self._queue)
+            source = seeds.source
+            if source is not None and source is not self._sources[source.modes.order]:
+                continue
+            if not self._settled(seeds.order) and self._try_next(seeds.order, seeds.stream):
+                owed -= 1
+                seeds.rank += 1
+                heapq.heappush(self._queue, seeds)
+
+    def probe(self, order: int) -> None:
+        """Give one order its most promising seed, and no more."""
+        self._try_next(order, self._balanced_seeds(order))
+
+    def offer_half_horizon(self, order: int) -> None:
+        """Offer that same seed as it is, without a descent."""
+        with suppress(*BREAKDOWNS):
+            for modes in self._balanced(FRACTIONS[0], order):
+                self.offer(Fit.first(self._target, modes, 1.0))
+
+    def _settled(self, order: int) -> bool:
+        return order in self.best and self.best[order].error < FLOOR
+
+    def _try_next(self, order: int, stream: Iterator[Modes]) -> bool:
+        """Descend from the next seed of a stream. False if it has run dry."""
+        rival = self.best.get(order)
+        try:
+            modes = next(stream, None)
+            if modes is None:
+                return False
+            fit = Fit.first(self._target, modes, rival.error if rival else 1.0)
+            tried = self._tried.setdefault(modes.order, [])
+            if math.isfinite(fit.cost) and not np.isclose(tried, fit.cost, 1e-6, 0).any():
+                tried.append(fit.cost)
+                merit = rival.merit if rival else math.inf
+                self.offer(descend(fit, self._steps, SHORT_RTOL, self._observe, merit).fit)
+        except BREAKDOWNS:
+            pass  # one seed among many
+        return True
+
+    def _enqueue(
+        self, rank: float, order: int, stream: Iterator[Modes], source: Fit | None = None
+    ) -> None:
+        rank += 0 if order in self._wanted else NEIGHBOUR_DELAY
+        heapq.heappush(self._queue, _Seeds(rank, next(self._serial), order, stream, source))
+
+    def _enqueue_moves(self, source: Fit, order: int) -> None:
+        change = order - source.modes.order
+        if change == 0:
+            self._enqueue(1, order, moves.exchanges(source), source)
+        elif -REACH <= change < 0:
+            self._enqueue(0.5, order, moves.removals(source, -change), source)
+        elif 0 < change <= REACH:
+            self._enqueue(0.5, order, moves.additions(source, change == 2), source)
+
+    def _balance(self, fraction: float) -> Balancing:
+        full = self._full
+        if not full.horizon.start and full.lifetime <= full.horizon.length * fraction:
+            return self._whole
+        return time_limited(full.part(fraction))
+
+    def _balanced(self, fraction: float, order: int, surplus: int = 0) -> Iterator[Modes]:
+        balancing = self._balancing(fraction)
+        if balancing.order:
+            modes = modes_of(balancing.truncate(order + surplus), self._target)
+            guess = self.best[order].error if order in self.best else 1.0
+            yield moves.resized(Fit.first(self._target, modes, guess), order).modes
+
+    def _balanced_seeds(self, order: int) -> Iterator[Modes]:
+        for fraction in FRACTIONS:
+            yield from self._balanced(fraction, order)
+
+    def _pruned_seeds(self, order: int) -> Iterator[Modes]:
+        for surplus in SURPLUS:
+            yield from self._balanced(FRACTIONS[0], order, surplus)
+
+    def _random_seeds(self, order: int) -> Iterator[Modes]:
+        """The best fit with a few modes exchanged at random: a list that never ends."""
+        generator = np.random.default_rng(order)
+        while order in self.best:
+            yield moves.shaken(self.best[order], generator)

@@ -1,0 +1,176 @@
+"""The linearisation of a fit, and the curve along which a step is taken.
+
+A step is computed for the poles and directions, with Kaufman's Jacobian. It is not added
+to them, though. The error is nearly linear in the coefficients of the model's denominator,
+so its valleys are straight in those and sharply curved in the poles. The step is therefore
+applied as the output injection (A - K F, B + K) that agrees with it to first order, which
+changes the denominator linearly. Real poles meet and become pairs on the way, and back.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+
+from .._dense.realization import Array
+from .embedding import merge, split
+from .modes import OVERHEAD, Fit, Modes, diagonalize, make_modes
+
+# With more unknowns than this, each direction only moves along its own gradient.
+MOST_UNKNOWNS = 400
+# The Jacobian's Gram matrix is accurate enough for a damping above this.
+GRAM_DAMPING = 1e-13
+# The damping that holds an unknown at its bound.
+HELD = 1e12
+
+
+class Tangent:
+    """The Jacobian of a fit's residual.
+
+    Each mode has `width` complex unknowns: its exponent, and the turns of its direction.
+    A step is the real vector that `split` makes of them, each scaled by its column's norm.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+        modes, shapes = fit.modes, fit.shapes
+        self._axes = self._turning_axes()
+        k, m, self.width = self._axes.shape
+        self._pairs = np.repeat(modes.pairs, self.width)
+        self._amplitudes = np.repeat(fit.amplitudes, self.width, axis=0)
+
+        slopes = fit.embedding.slopes / fit.norms
+        slopes -= shapes * np.sum(shapes.conj() * slopes, axis=0)  # the shapes keep norm one
+        spreads = np.linalg.norm(slopes, axis=0).clip(1e-150)
+        W = shapes[:, None, :, None] * self._axes.transpose(1, 0, 2)
+        W[..., 0] = (slopes / spreads)[:, None, :] * modes.directions.T
+        W = split(W.reshape(len(shapes) * m, k * self.width), self._pairs)
+        self._W = np.vstack([W, np.zeros((modes.order, W.shape[1]))])
+        self._W -= fit.Q @ (fit.Q[: len(W)].T @ W)
+
+        gram = self._gram()
+        # The second term keeps a mode that hardly matters from taking an enormous step.
+        self._scales = np.sqrt(abs(gram.diagonal()) + fit.cost)
+        self._normal = gram / self._scales / self._scales[:, None]
+        natural = np.ones((k, self.width))
+        natural[:, 0] = spreads
+        self._units = self._scales * np.r_[natural.ravel(), natural.ravel()[self._pairs]]
+        self.gradient = self.pull(fit.residual)
+        fit.target.work += 2 * OVERHEAD + 2 * W.size * (W.shape[1] + 4 * modes.order + 100)
+
+    def _turning_axes(self) -> Array:
+        """Orthonormal columns for each mode: its direction, then those it may turn to."""
+        fit, b = self.fit, self.fit.modes.directions
+        k, m = b.shape
+        if m == 1:
+            return b[:, :, None]
+        if fit.modes.order * m <= MOST_UNKNOWNS:
+            axes = np.linalg.qr(b[:, :, None], mode="complete")[0]
+        else:
+            residual = fit.residual[: len(fit.shapes) * m].reshape(len(fit.shapes), m, -1)
+            pulls = np.tensordot(fit.shapes, residual, (0, 0)) @ fit.amplitudes[:, :, None]
+            pulls[~fit.modes.pairs] = pulls[~fit.modes.pairs].real
+            axes = np.linalg.qr(np.concatenate([b[:, :, None], pulls.conj()], axis=2))[0]
+        axes[:, :, 0] = b
+        return np.asarray(axes)
+
+    def _gram(self) -> Array:
+        """JᵀJ. A column of J is the real part of wᵢ cᵢᵀ, so it is a sum of Hadamard products."""
+        G, pairs, c = self._W.T @ self._W, self._pairs, self._amplitudes
+        G = merge(G, pairs).T
+        plain, crossed = merge(G, pairs) * (c @ c.T), merge(G.conj(), pairs) * (c.conj() @ c.T)
+        rows = np.vstack([plain + crossed, 1j * (plain - crossed)[pairs]]) / 2
+        return split(rows.conj(), pairs)
+
+    @cached_property
+    def _triangle(self) -> Array:
+        """The R factor of the scaled Jacobian, with the digits that JᵀJ loses."""
+        w = merge(np.linalg.qr(self._W, mode="r"), self._pairs)
+        # Any orthonormal basis of the outputs will do, and this one has at most r columns.
+        c = self._amplitudes @ np.linalg.qr(self.fit.coefficients.T)[0]
+        J = split((w[:, None, :] * c.T).reshape(-1, len(c)).conj(), self._pairs)
+        self.fit.target.work += 4 * (J.size + self._W.size) * J.shape[1]
+        return np.asarray(np.linalg.qr(J / self._scales, mode="r"))
+
+    def pull(self, residual: Array) -> Array:
+        """Jᵀ times a residual."""
+        pulls = np.sum(merge(residual.T @ self._W, self._pairs) * self._amplitudes.T, axis=0)
+        return np.asarray(split(pulls.conj(), self._pairs) / self._scales)
+
+    def image(self, step: Array) -> Array:
+        """J times a step."""
+        changes = merge(step / self._scales, self._pairs) * self._amplitudes.T
+        return np.asarray(self._W @ split(changes.conj(), self._pairs).T)
+
+    def solver(self, damping: float, held: Array) -> Array:
+        """The Cholesky factor of JᵀJ + damping, with the `held` unknowns immobile."""
+        diagonal = np.where(held, HELD, damping)
+        self.fit.target.work += len(held) ** 3
+        if damping >= GRAM_DAMPING:
+            R, failed = la.lapack.dpotrf(self._normal + np.diag(diagonal))
+            if not failed:
+                return np.asarray(R)
+        return np.asarray(np.linalg.qr(np.vstack([np.diag(diagonal**0.5), self._triangle]), "r"))
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The least and the greatest step that keep each exponent admissible."""
+        fit, target = self.fit, self.fit.target
+        lower, upper = np.full((2, len(self._units)), np.inf) * [[-1], [1]]
+        rates = slice(0, len(self._pairs), self.width)
+        lower[rates] = target.lowest - fit.exponents.real
+        upper[rates] = target.highest - fit.exponents.real
+        if target.horizon.discrete:  # a pole moves by z δs, and may pass through the origin
+            lower[rates] = np.expm1(lower[rates]) if target.horizon.start else -np.inf
+            upper[rates] = np.expm1(upper[rates])
+        upper[len(self._pairs) :: self.width] = target.speed - fit.exponents.imag[fit.modes.pairs]
+        return lower * self._units, upper * self._units
+
+    def move(self, step: Array) -> Modes:
+        """The admissible modes that a step leads to."""
+        modes, target = self.fit.modes, self.fit.target
+        changes = merge(step / self._units, self._pairs).reshape(-1, self.width)
+        if target.horizon.discrete:
+            changes[:, 0] *= modes.poles
+        if self._injection is None:
+            turns = (self._axes[:, :, 1:] @ changes[:, 1:, None])[:, :, 0]
+            shifts = np.where(modes.pairs, changes[:, 0], changes[:, 0].real)
+            poles, directions = make_modes(modes.poles + shifts, modes.directions + turns)
+        else:
+            F, to_gain = self._injection
+            K = split((changes[:, None, :] @ to_gain)[:, 0].T, modes.pairs).T
+            B = split(modes.directions.T, modes.pairs).T
+            poles, directions = diagonalize(modes.state_matrix() - K @ F, B + K)
+            target.work += 100 * modes.order**3
+        return Modes(target.confine(poles), directions)
+
+    @cached_property
+    def _injection(self) -> tuple[Array, Array] | None:
+        """F, and the map from each mode's unknowns to its row of K; None if there is none."""
+        modes, target = self.fit.modes, self.fit.target
+        (k, m), pairs = modes.directions.shape, modes.pairs
+        if self.width < m:
+            return None
+        poles = np.r_[modes.poles, modes.poles[pairs].conj()]
+        b = np.vstack([modes.directions, modes.directions[pairs].conj()])
+        # Every change can be reached if A + B F shares no pole with A. So F mirrors the poles
+        # in a line to the right of them all. With one input, any F gives the same curve.
+        line = max(poles.real.max(), target.horizon.discrete) + min(target.rate, 1)
+        gaps = modes.poles[:, None] - poles
+        np.fill_diagonal(gaps, np.inf)
+        try:
+            f = np.ones((k, 1), complex)
+            if m > 1:
+                cauchy = b @ b.conj().T / (2 * line - poles[:, None] - poles.conj())
+                f = np.linalg.solve(cauchy.T, b.conj())[:k]
+                f[~pairs] = f[~pairs].real
+            coupling = (np.vstack([f, f[pairs].conj()]).T / gaps[:, None, :]) @ b
+            effect = (np.eye(m) - coupling) @ self._axes.conj()
+            effect[:, :, 0] = -f
+            to_gain = np.linalg.inv(effect)
+        except np.linalg.LinAlgError:
+            return None
+        if not np.isfinite(to_gain).all():
+            return None
+        return split((f.conj() * (1 + pairs)[:, None]).T, pairs), to_gain

@@ -1,0 +1,102 @@
+"""The response to be fitted, and where the poles of a model may lie."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .._dense.realization import Array
+from .._dense.response import Response
+from .._dense.stability import stability_bound
+from .embedding import Embedding
+from .quadrature import Quadrature
+from .spectral import Spectrum
+
+# A mode may grow by exp(100) more than the system does. Beyond that it only fits the endpoint.
+EXTRA_GROWTH = 100.0
+# Before a window opens a mode may decay by exp(30) more than the system does; the
+# model is that much larger there than the system.
+EXTRA_DECAY = 30.0
+# No pole is faster than 4 times the system's fastest, or than 200 / τ if that is more.
+SPEED_RATIO, LEAST_SPEED = 4.0, 200.0
+# In discrete time, poles of modulus exp(-25) serve as delays.
+DELAY = 25.0
+
+# Up to this many nodes plus one per state, sampling is no dearer than the closed forms.
+CHEAP_NODES = 500
+# Sampling on up to this many is worth it for a squared error with fewer than 8 digits,
+FAIR_NODES, FAIR_DIGITS = 4000, 1e8
+# and on whatever fits in this many entries of an array for one with fewer than 3.
+MOST_ENTRIES, LEAST_DIGITS = 2**23, 1e3
+
+NONE = np.zeros(0, complex)
+
+
+class UnresolvedError(ArithmeticError):
+    """Neither sampling nor the closed forms can represent the response."""
+
+
+class Target:
+    """A response, turned so that it starts at time zero and has no more inputs than outputs.
+
+    Attributes
+    ----------
+    lowest, highest : float
+        The bounds on the real part of an exponent.
+    speed : float
+        The bound on its imaginary part.
+    rate : float
+        The slowest rate of change that the horizon can show.
+    work : float
+        The flops spent on this target so far. Budgets count these, never seconds.
+    """
+
+    def __init__(self, full: Response, stable: bool) -> None:
+        self.horizon = horizon = full.horizon
+        self.transposed = len(full.model.C) < full.model.B.shape[1]
+        self.response = (full.dual if self.transposed else full).shifted()
+        self.exponents = horizon.exponents(full.poles)
+        self.inputs = self.response.model.B.shape[1]
+        self.rate = full.rate
+        self.work = 0.0
+
+        fastest = max(SPEED_RATIO * abs(self.exponents).max(), LEAST_SPEED * self.rate)
+        self.speed = math.inf if horizon.discrete else fastest
+        self.highest = max(full.growth, 0) + EXTRA_GROWTH / horizon.end
+        if stable or horizon.infinite:
+            self.highest = stability_bound(full)
+        self.lowest = -DELAY if horizon.discrete else -fastest
+        if horizon.start:
+            decay = min(full.growth, self.highest, 0) - EXTRA_DECAY / horizon.start
+            self.lowest = max(self.lowest, decay)
+        self._quadrature = Quadrature(self.response, self.exponents)
+
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        return Spectrum(self.response)
+
+    def embed(self, exponents: Array, error: float, candidates: Array = NONE) -> Embedding:
+        """The cheapest embedding that can tell relative errors of the size `error` apart."""
+        n, m, p = self.response.model.order, self.inputs, len(self.response.model.C)
+        embedding = self._quadrature.embed(exponents, candidates, CHEAP_NODES + n)
+        if embedding is None:
+            digits = error**2 / self._spectrum.noise
+            if digits < FAIR_DIGITS:
+                most = max(FAIR_NODES, MOST_ENTRIES // (m * max(p, 2 * len(exponents))))
+                limit = most if digits < LEAST_DIGITS else FAIR_NODES
+                embedding = self._quadrature.embed(exponents, candidates, limit)
+        if embedding is None:
+            if not self._spectrum.noise < 1:
+                raise UnresolvedError
+            embedding = self._spectrum.embed(exponents, candidates)
+        self.work += embedding.work
+        return embedding
+
+    def confine(self, poles: Array, reflect: bool = False) -> Array:
+        """The poles moved to the bounds that they exceed, or mirrored in the upper one."""
+        s = self.horizon.exponents(poles)
+        rates = np.minimum(s.real, 2 * self.highest - s.real) if reflect else s.real
+        inside = np.clip(rates, self.lowest, self.highest) + 1j * np.minimum(s.imag, self.speed)
+        return np.where(inside == s, poles, self.horizon.poles(inside))

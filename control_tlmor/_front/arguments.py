@@ -1,0 +1,108 @@
+"""Checks of horizons, orders and options."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._dense.horizon import Horizon
+from .._dense.realization import Array
+
+Tau = float | Sequence[float] | Array
+Orders = int | Sequence[int] | Array
+
+# A time this near a whole number of steps is that number: 0.3 / 0.1 is 3.
+WHOLE_STEP = 1e-12
+
+
+def horizon(tau: Any, dt: float | bool | None, allow_empty: bool = False) -> Horizon:
+    """The horizon that `tau` stands for on the time base `dt`."""
+    allowed = "tau must be a positive time, inf, or a window (t0, t1) with 0 <= t0 < t1"
+    ends = _items(tau) if _is_list(tau) else [0, tau]
+    if not all(map(_is_number, ends)):
+        raise TypeError(f"{allowed}, not {tau!r}")
+    if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
+        raise ValueError(f"{allowed}, not {tau!r}")
+    start, end = map(float, ends)
+    if dt:
+        start, end = (_whole_steps(time / dt) for time in (start, end))
+        if start == end and not allow_empty:
+            raise ValueError(f"tau = {tau!r} holds no whole step of dt = {dt}: make it longer")
+    return Horizon(start, end - start, bool(dt))
+
+
+def orders(r: Any, name: str = "r") -> tuple[list[int], bool]:
+    """The orders, and whether they came as a list."""
+    if not _is_list(r):
+        return [count(r, name, 0)], False
+    if not len(r):
+        raise ValueError(f"{name} must be an order or a list of orders, but the list is empty")
+    return [count(order, name, 0) for order in _items(r)], True
+
+
+def count(value: Any, name: str, least: int) -> int:
+    """A whole number. MATLAB's 10.0 is one."""
+    message = f"{name} must be an integer of at least {least}, not {value!r}"
+    if not _is_number(value):
+        raise TypeError(message)
+    if not (least <= value < math.inf and value == int(value)):
+        raise ValueError(message)
+    return int(value)
+
+
+def positive(value: Any, name: str) -> float:
+    """A finite number above zero."""
+    message = f"{name} must be a positive finite number, not {value!r}"
+    if not _is_number(value):
+        raise TypeError(message)
+    if not 0 < value < math.inf:
+        raise ValueError(message)
+    return float(value)
+
+
+def points(value: Any) -> Array:
+    """A finite complex number, or a vector of them."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "iufc":
+        raise TypeError(f"s must be a complex number or a list of them, not {value!r}")
+    if array.ndim > 1 or not np.isfinite(array).all():
+        raise ValueError("s must be a finite complex number or a 1-D list of them")
+    return array.astype(complex)
+
+
+def choice(value: Any, name: str, allowed: Sequence[str]) -> str:
+    """One of some words."""
+    if not (isinstance(value, str) and value in allowed):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
+    return value
+
+
+def flag(value: Any, name: str) -> bool:
+    """True or False, also as 1 or 0."""
+    if not (isinstance(value, int | np.integer | np.bool_) and value in (0, 1)):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def _whole_steps(steps: float) -> float:
+    return float(np.floor(steps + min(WHOLE_STEP * steps, 1e-3)))
+
+
+def _is_list(value: Any) -> bool:
+    return (
+        isinstance(value, list | tuple | range) or isinstance(value, np.ndarray) and value.ndim > 0
+    )
+
+
+def _items(value: Any) -> list[Any]:
+    return list(value.ravel() if isinstance(value, np.ndarray) else value)
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -1,0 +1,33 @@
+"""State coordinates for a transfer function, where a result is expressed in them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import control as ct
+import slycot
+
+from .._dense.horizon import Horizon
+from .problem import Problem
+from .systems import System, SystemLike, as_system
+
+# python-control's realization is accepted if its response is right to this relative error.
+FAITHFUL = 1e-6
+
+
+def with_state(sys: SystemLike, system: System, horizon: Horizon, name: str) -> System:
+    """The system in the coordinates that the user can see: its own, or its library's."""
+    if isinstance(sys, tuple | list) or hasattr(sys, "A"):
+        return system
+    problem = Problem(system, horizon, keep_dense=True, name=name)
+    try:
+        converted = as_system(ct.ss(sys) if isinstance(sys, ct.LTI) else sys.to_ss(), name)
+        model = problem.units.internal(converted.realization())
+        if problem.full.distance(model) <= FAITHFUL * problem.full.norm + problem.full.noise:
+            return replace(converted, dt=system.dt)
+    except (ValueError, slycot.exceptions.SlycotError):
+        pass
+    raise ValueError(
+        f"the result depends on the state of {name}, a transfer function that its library cannot "
+        f"convert accurately: pass a StateSpace, such as tl_balred({name}, {system.order}, tau)"
+    )

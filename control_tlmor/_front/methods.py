@@ -1,0 +1,91 @@
+"""The reduction methods with their options checked and their defaults filled in."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._dense.realization import balancing_units
+from .._methods.balanced_truncation import BalancedTruncation
+from .._methods.bfgs import QuasiNewton
+from .._methods.least_squares import LeastSquares
+from .._methods.reducer import Observer, Reducer
+from .._methods.starts import TSIA_MAXITER, TSIA_RTOL, Starts
+from .._methods.tsia import TwoSidedIteration
+from .._sparse.krylov import Goal
+from . import arguments
+from .problem import Problem
+from .reduction import Method
+from .systems import System
+
+MAXITER, RTOL = 500, 1e-10
+
+#: A method's name, a checked model, or None for the default.
+Init = str | System | None
+
+
+def balred(method: Any = "truncate", stable: Any = False) -> Method:
+    """TL-BT."""
+    match_dc = arguments.choice(method, "method", ("truncate", "matchdc")) == "matchdc"
+    stable = arguments.flag(stable, "stable")
+
+    def build(problem: Problem, observer: Observer) -> Reducer:
+        return BalancedTruncation(problem.full, observer, stable, match_dc)
+
+    return Method("balred", build, stable=stable, match_dc=match_dc)
+
+
+def tsia(init: Init = None, maxiter: Any = None, rtol: Any = None) -> Method:
+    """TL-TSIA."""
+    if isinstance(init, str) and init != "balred":
+        raise ValueError(f"init must be 'balred' or a model, not {init!r}")
+    limits = _limits(maxiter, rtol, TSIA_MAXITER, TSIA_RTOL)
+
+    def build(problem: Problem, observer: Observer) -> Reducer:
+        start = _starts(problem, init, stable=False).start
+        return TwoSidedIteration(problem.full, observer, start, *limits)
+
+    return Method("tsia", build)
+
+
+def h2opt(
+    init: Init = None,
+    method: Any = "lm",
+    maxiter: Any = None,
+    rtol: Any = None,
+    effort: Any = None,
+    stable: Any = False,
+) -> Method:
+    """TL-H2Opt."""
+    if isinstance(init, str) and init not in ("balred", "tsia"):
+        raise ValueError(f"init must be 'balred', 'tsia' or a model, not {init!r}")
+    method = arguments.choice(method, "method", ("lm", "bfgs"))
+    limits = _limits(maxiter, rtol, MAXITER, RTOL)
+    stable = arguments.flag(stable, "stable")
+    if effort is None:
+        effort = int(init is None and method == "lm")
+    effort = arguments.count(effort, "effort", 0)
+    if effort and method == "bfgs":
+        raise ValueError("effort must be 0 with method='bfgs': only method='lm' searches")
+
+    def build(problem: Problem, observer: Observer) -> Reducer:
+        starts = _starts(problem, init, stable)
+        if method == "bfgs":
+            return QuasiNewton(problem.full, observer, starts, stable, *limits)
+        return LeastSquares(problem.full, observer, starts, stable, effort, *limits)
+
+    return Method(method, build, Goal.RESPONSE if init is None else Goal.HANKEL, stable)
+
+
+def _limits(maxiter: Any, rtol: Any, steps: int, tolerance: float) -> tuple[int, float]:
+    return (
+        steps if maxiter is None else arguments.count(maxiter, "maxiter", 1),
+        tolerance if rtol is None else arguments.positive(rtol, "rtol"),
+    )
+
+
+def _starts(problem: Problem, init: Init, stable: bool) -> Starts:
+    if not isinstance(init, System):
+        return Starts(problem.full, init, stable)
+    model = init.realization()
+    model = problem.units.internal(model.scaled(balancing_units(model.A)))
+    return Starts(problem.full, model, stable)

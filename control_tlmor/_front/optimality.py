@@ -1,0 +1,161 @@
+"""How nearly a model meets the first-order conditions for a minimum."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._dense.balancing import time_limited
+from .._dense.gradient import inner_products
+from .._dense.realization import Array, Realization, balancing_units, magnitude
+from .._dense.response import Response
+from .arguments import Tau
+from .derivatives import posed_pair
+from .guard import computing, finite
+from .systems import SystemLike
+
+# Rounding splits a double pole by about 1e-8, and a higher one by more, but it leaves
+# eigenvectors with a condition number of 1e8 or more.
+DISTINCT, DEFECTIVE = 1e-6, 1e7
+# The residuals of any model are about its relative error. Those of a stationary one are
+# below this share of it, or below the accuracy of the gradient.
+STATIONARY, GRADIENT_NOISE = 1e-3, 1e-9
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class OptimalityReport:
+    """The first-order conditions at a model, as `tl_optimality` returns them.
+
+    Each condition says that a quantity of the model equals that of the system.
+    Its residual is their difference over the larger of the two, so it has no
+    units and does not depend on the model's coordinates.
+
+    Attributes
+    ----------
+    relative_error : float
+        The model's relative error, without D. Residuals of about this size mean
+        nothing more than that the model is close to the system.
+    stationary : bool
+        Whether the gradient residuals are below a thousandth of that, or below 1e-9.
+    gradient : (float, float, float)
+        The scaled norms of the gradients with respect to A, B and C.
+    poles : ndarray
+        The poles of the model.
+    right, left, hermite : ndarray or None
+        For each pole λ with the residue ``c bᵀ``, the residuals of ``H(-λ) b``, of
+        ``cᵀ H(-λ)`` and of ``cᵀ H'(-λ) b``, where H is `tl_evalfr` without D. In
+        discrete time ``H(-λ)`` is ``H(1/λ) / λ``. None if poles are repeated.
+    note : str
+        Why the interpolation residuals are missing, if they are.
+
+    Examples
+    --------
+    >>> report = ct.tl_optimality(ct.tf(1, [1, 3, 2]), ct.tf(1, [1, 2, 1]), tau=2)
+    >>> report.stationary, report.right is None
+    (False, True)
+    """
+
+    relative_error: float
+    stationary: bool
+    gradient: tuple[float, float, float]
+    poles: Array
+    right: Array | None
+    left: Array | None
+    hermite: Array | None
+    note: str
+
+    def __repr__(self) -> str:
+        lines = [
+            f"The model is {'' if self.stationary else 'not '}stationary. "
+            f"Its relative error is {self.relative_error:.3e}.",
+            "Scaled gradient norms:  A {:.1e}   B {:.1e}   C {:.1e}".format(*self.gradient),
+        ]
+        if self.right is None or self.left is None or self.hermite is None:
+            return "\n".join([*lines, self.note])
+        lines += [
+            "Interpolation residuals:",
+            f"{'pole':>26}{'right':>10}{'left':>10}{'hermite':>10}",
+        ]
+        for row in zip(self.poles, self.right, self.left, self.hermite, strict=True):
+            lines.append("{:>26.5g}{:>10.1e}{:>10.1e}{:>10.1e}".format(*row))
+        return "\n".join(lines)
+
+
+def tl_optimality(sys: SystemLike, rsys: SystemLike, tau: Tau) -> OptimalityReport:
+    """Report how nearly a model meets the first-order conditions for a minimum.
+
+    The conditions are given in both of the paper's forms: gradients that vanish
+    (Theorem 1), and tangential interpolation at the mirrored poles (Theorem 2).
+    A model from ``stable=True`` with poles on the margin does not meet them.
+
+    Parameters
+    ----------
+    sys, rsys : LTI system
+        A system and a model of it.
+    tau : float or (float, float)
+        The horizon, as for `tl_balred`.
+
+    Returns
+    -------
+    OptimalityReport
+        Print it, or read its attributes.
+
+    Raises
+    ------
+    TypeError, ValueError
+        As for `tl_error`.
+
+    Examples
+    --------
+    >>> G = control_tlmor.models.heat(100)
+    >>> ct.tl_optimality(G, ct.tl_balred(G, 3, 1), 1).stationary
+    False
+    >>> ct.tl_optimality(G, ct.tl_h2opt(G, 3, 1), 1).stationary
+    True
+    """
+    with computing():
+        problem, model = posed_pair(sys, rsys, tau, own_state=False)
+        full, model = problem.full, model.scaled(balancing_units(model.A))
+        error = full.distance(model)
+        error = error / full.norm if full.norm else math.inf if error else 0.0
+        # Balanced coordinates are the same for every realization.
+        reduced = Response(model, full.horizon)
+        balancing = time_limited(reduced)
+        minimal = balancing.order == model.order
+        model = balancing.truncate(model.order) if minimal else reduced.well_scaled()
+        mixed, own = (
+            Realization(*map(finite, inner.gradient)) for inner in inner_products(full, model)
+        )
+        dA, dB, dC = map(_residual, own, mixed)
+
+        poles, V = np.linalg.eig(model.A)
+        order = np.lexsort((-poles.imag, abs(poles)))
+        poles, V = poles[order].astype(complex), V[:, order]
+        residuals: list[Array | None] = [None] * 3
+        note = (
+            "No interpolation residuals: the model has repeated poles, and Theorem 2 needs "
+            "distinct ones."
+        )
+        if _distinct(poles, V, full.rate):
+            # By Theorem 2, they are the gradient's components in modal coordinates.
+            W = np.linalg.inv(V)
+            parts = [(W @ g.C.T, V.T @ g.B, np.diagonal(W @ g.A.T @ V)) for g in (own, mixed)]
+            residuals = [np.array(list(map(_residual, *pair))) for pair in zip(*parts, strict=True)]
+            note = ""
+    right, left, hermite = residuals
+    stationary = max(dA, dB, dC) <= max(STATIONARY * min(error, 1), GRADIENT_NOISE)
+    return OptimalityReport(
+        error, stationary, (dA, dB, dC), poles / problem.units.time, right, left, hermite, note
+    )
+
+
+def _residual(own: Array, mixed: Array) -> float:
+    return magnitude(own - mixed) / (max(magnitude(own), magnitude(mixed)) or 1)
+
+
+def _distinct(poles: Array, V: Array, rate: float) -> bool:
+    gaps = abs(poles[:, None] - poles) / np.maximum(abs(poles), rate)
+    np.fill_diagonal(gaps, np.inf)
+    return not len(poles) or bool(gaps.min() > DISTINCT and np.linalg.cond(V) < DEFECTIVE)

@@ -1,0 +1,1 @@
+"""The reduction methods, on a dense response in internal units."""

@@ -1,0 +1,150 @@
+"""TL-H2Opt as the paper has it: BFGS on all entries of (Ar, Br, Cr), with Theorem 1's gradient."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.optimize import BFGS
+
+from .._dense.gradient import cost_and_gradient
+from .._dense.realization import EPS, Array, Realization
+from .._dense.response import Response
+from .._dense.stability import stability_bound
+from .._dense.units import MAX_GROWTH
+from .reducer import Observer, Outcome, Reducer
+from .starts import Starts
+
+# The Wolfe conditions' usual constants, and the trials allowed to meet them.
+DECREASE, CURVATURE, TRIALS = 1e-4, 0.9, 40
+# The cost is a difference of terms of size one, so smaller changes of it mean nothing.
+COST_NOISE = 10 * EPS
+# The descent has converged when this many steps together gain less than rtol.
+PATIENCE = 10
+# The inverse Hessian is dense: 800 MB at this many unknowns.
+MOST_UNKNOWNS = 10_000
+
+
+class QuasiNewton(Reducer):
+    """One BFGS descent for each order.
+
+    `scipy.optimize.minimize` would multiply dense matrices to update the inverse Hessian,
+    at the cube of the number of unknowns, and its line search cannot back away from a
+    trial that overflows. So the loop is here, around SciPy's rank-two update.
+    """
+
+    def __init__(
+        self,
+        full: Response,
+        observer: Observer,
+        starts: Starts,
+        stable: bool,
+        maxiter: int,
+        rtol: float,
+    ) -> None:
+        super().__init__(full, observer)
+        self._starts, self._maxiter, self._rtol = starts, maxiter, rtol
+        self._highest = MAX_GROWTH / full.horizon.end
+        if stable or full.horizon.infinite:
+            self._highest = stability_bound(full)
+
+    def one(self, order: int) -> Outcome:
+        """The end of the descent, or the start if that is no worse."""
+        unknowns = order * (order + self.full.model.B.shape[1] + len(self.full.model.C))
+        if min(order, self.full.model.order) == order and unknowns > MOST_UNKNOWNS:
+            raise ValueError(
+                f"method='bfgs' at r = {order} has {unknowns:,} unknowns, and its limit is "
+                f"{MOST_UNKNOWNS:,}: use method='lm'"
+            )
+        start = self._starts.start(order)
+        if not start.model.order or self.is_exact(start):
+            return start._replace(message="there is nothing to improve on the start")
+        errors = [start.error]
+        model, converged, message = self._descend(start.model, errors)
+        end = self.measured(Response(model, self.full.horizon).well_scaled(), message)
+        best = min(start, end, *self._starts.rivals(order), key=lambda outcome: outcome.error)
+        return Outcome(best.model, best.error, message, converged, len(errors) - 1).after(errors)
+
+    def _descend(self, start: Realization, errors: list[float]) -> tuple[Realization, bool, str]:
+        x = self._pack(start)
+        cost, gradient = self._evaluate(x, start, math.inf)
+        inverse = BFGS(exception_strategy="skip_update", min_curvature=EPS, init_scale=1.0)
+        inverse.initialize(len(x), "inv_hess")
+        costs, converged, message = [cost], False, "maxiter was reached"
+        for _ in range(self._maxiter):
+            if self.observer.stopped:
+                message = "stopped by the callback"
+                break
+            direction = -inverse.dot(gradient)
+            if len(costs) == 1:  # nothing is known yet about the curvature
+                direction /= max(1.0, float(np.linalg.norm(direction)))
+            found = self._line_search(x, cost, gradient, direction, start)
+            if found is None:
+                converged, message = True, "no step lowers the paper's cost formula any further"
+                break
+            if np.any(found[2] != gradient):
+                inverse.update(found[0] - x, found[2] - gradient)
+            x, cost, gradient = found
+            costs.append(cost)
+            errors.append(min(math.sqrt(max(cost, 0)) * self.full.norm, errors[-1]))
+            self.observer.step()
+            if errors[-1] < errors[-2]:
+                stable = Response(self._unpack(x, start), self.full.horizon).stable
+                self.observer.improved(start.order, errors, len(costs) - 1, stable)
+            if len(costs) > PATIENCE and costs[-PATIENCE - 1] - cost <= self._rtol * cost:
+                converged, message = True, f"the last {PATIENCE} steps gained less than rtol"
+                break
+        return self._unpack(x, start), converged, message
+
+    def _line_search(
+        self, x: Array, cost: float, gradient: Array, direction: Array, like: Realization
+    ) -> tuple[Array, float, Array] | None:
+        """A point that meets the Wolfe conditions, by bracketing; None if the cost cannot fall."""
+        slope = gradient @ direction
+        low, high, length, found = 0.0, math.inf, 1.0, None
+        for _ in range(TRIALS):
+            if not -slope * length > COST_NOISE and high < math.inf or not slope < 0:
+                break
+            point = x + length * direction
+            new_cost, new_gradient = self._evaluate(point, like, self._highest)
+            if not new_cost < cost + DECREASE * length * slope:
+                high = length
+            else:
+                found = point, new_cost, new_gradient
+                if new_gradient @ direction >= CURVATURE * slope:
+                    break
+                low = length
+            length = 4 * low if high == math.inf else (low + high) / 2
+        return found
+
+    def _evaluate(self, x: Array, like: Realization, highest: float) -> tuple[float, Array]:
+        """The squared relative error and its gradient; infinite outside the admissible set."""
+        model = self._unpack(x, like)
+        try:
+            if Response(model, self.full.horizon).growth > highest:
+                return math.inf, x
+            cost, gradient = cost_and_gradient(self.full, model)
+        except (np.linalg.LinAlgError, OverflowError):
+            return math.inf, x
+        norm = self.full.norm
+        flat = np.concatenate([(g * s).ravel() for g, s in zip(gradient, self._sizes, strict=True)])
+        if not (np.isfinite(flat).all() and cost > -math.sqrt(EPS) * norm**2):
+            return math.inf, x
+        return cost / norm**2, flat / norm**2
+
+    @property
+    def _sizes(self) -> tuple[float, float, float]:
+        """The units of Ar, Br and Cr in which the response has norm one."""
+        return 1.0, math.sqrt(self.full.norm), math.sqrt(self.full.norm)
+
+    def _pack(self, model: Realization) -> Array:
+        return np.concatenate([(M / s).ravel() for M, s in zip(model, self._sizes, strict=True)])
+
+    def _unpack(self, x: Array, like: Realization) -> Realization:
+        parts = np.split(x, np.cumsum([like.A.size, like.B.size]))
+        return Realization(
+            *(
+                s * part.reshape(M.shape)
+                for s, part, M in zip(self._sizes, parts, like, strict=True)
+            )
+        )

@@ -1,0 +1,113 @@
+"""What all reduction methods share: their result, their observer and the choice of order."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._dense.balancing import time_limited
+from .._dense.realization import Array, Realization
+from .._dense.response import Response
+
+# A model of the system's numerical order is exact if its relative error is below this.
+EXACT = 1e-11
+
+
+class Outcome(NamedTuple):
+    """A reduced model, its measured error, and how it came about.
+
+    `trail` holds the errors before the last, beginning with that of the start.
+    `feedthrough` is what must be added to D, if anything; `error` leaves it out.
+    """
+
+    model: Realization
+    error: float
+    message: str
+    converged: bool = True
+    iterations: int = 0
+    trail: tuple[float, ...] = ()
+    feedthrough: Array | None = None
+
+    def after(self, errors: Sequence[float]) -> Outcome:
+        """The outcome as the end of a descent through these errors."""
+        return self._replace(trail=tuple(error for error in errors if error > self.error))
+
+
+class Observer(Protocol):
+    """Whoever watches a reduction, and may stop it."""
+
+    stopped: bool
+
+    def step(self) -> None:
+        """Some work has been done."""
+
+    def improved(self, order: int, errors: Sequence[float], iterations: int, stable: bool) -> None:
+        """The best error of an order has fallen to the last of `errors`."""
+
+
+class Unobserved:
+    """The observer of work that is only a means to an end."""
+
+    stopped = False
+
+    def step(self) -> None:
+        """Ignore it."""
+
+    def improved(self, order: int, errors: Sequence[float], iterations: int, stable: bool) -> None:
+        """Ignore it."""
+
+
+class Reducer(ABC):
+    """A method set up for one response. What it has computed serves every order."""
+
+    def __init__(self, full: Response, observer: Observer) -> None:
+        self.full, self.observer = full, observer
+
+    @abstractmethod
+    def one(self, order: int) -> Outcome:
+        """A model of this order, or an exact one of a lower order."""
+
+    def many(self, orders: Sequence[int]) -> list[Outcome]:
+        """A model for each order."""
+        return [self.one(order) for order in orders]
+
+    def smallest(self, tolerance: float, limit: int) -> Outcome:
+        """The first model within the tolerance, or else the best, up to the order `limit`."""
+        best = None
+        # The error need not fall with the order, so no order is skipped that could succeed.
+        for order in range(min(self.least_order(tolerance), limit), limit + 1):
+            outcome = self.one(order)
+            if outcome.error <= tolerance:
+                return outcome
+            best = outcome if best is None or outcome.error < best.error else best
+            if outcome.model.order < order or self.observer.stopped:
+                break
+        assert best is not None
+        missed = range(self.least_order(best.error), min(self.least_order(tolerance), limit))
+        return min([*map(self.one, missed), best], key=lambda outcome: outcome.error)
+
+    def least_order(self, tolerance: float) -> int:
+        """An order below which no model at all is within the tolerance.
+
+        On half the horizon, the Hankel operator of an order-r model has rank r, and that
+        of the error has a Hilbert-Schmidt norm of at most √(τ/2) times the error.
+        """
+        if self.full.horizon.infinite:
+            return 0
+        half = self.full.part(1 / 2)
+        balancing = time_limited(half)
+        tails = np.hypot.accumulate(balancing.values[: balancing.order][::-1])
+        return int(np.count_nonzero(tails > tolerance * math.sqrt(half.horizon.length)))
+
+    def measured(self, model: Realization, message: str) -> Outcome:
+        """The outcome of a direct method."""
+        self.observer.step()
+        return Outcome(model, self.full.distance(model), message)
+
+    def is_exact(self, outcome: Outcome) -> bool:
+        """Whether no better model could be told from this one."""
+        return outcome.error <= max(EXACT * self.full.norm, 10 * self.full.noise)

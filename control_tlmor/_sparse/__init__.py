@@ -1,0 +1,1 @@
+"""Large systems: one projection, after which they are small dense ones."""

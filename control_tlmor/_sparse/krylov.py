@@ -1,0 +1,238 @@
+"""A rational Krylov projection that grows until it reproduces the response on the horizon.
+
+A few real shifts span the rates from 1/τ to the fastest pole, each with one LU
+factorisation and its own chain of vectors. Every extension by one shift is followed by
+measuring how much the projected response changed on the horizon. The shift whose last
+change was largest goes next, and the last changes together estimate the error.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+import scipy.linalg as la
+
+from .._dense.horizon import Horizon
+from .._dense.realization import Array, Realization
+from .._dense.response import Response
+from .._dense.units import MAX_GROWTH, normalize
+from .basis import Basis, IndefiniteError
+from .pencil import Descriptor, Pencil, SecondOrderPencil, is_second_order
+
+# The shifts run from 4 / τ to a fifth of the fastest pole, at most this ratio apart.
+LOWEST_SHIFT, HIGHEST_SHIFT, SHIFT_RATIO = 4.0, 0.2, 150.0
+# An extension adds this many blocks, or this share of the basis if that is more. A smaller
+# one would change the response by much less than its error.
+LEAST_BLOCKS, GROWTH = 2, 0.15
+# The estimate is this many times the sum of the last changes.
+SAFETY = 2.0
+# The basis holds at most this many vectors, and this many bytes.
+MOST_VECTORS, MOST_BYTES = 1000, 4 * 2**30
+# No relative accuracy finer than this is sought.
+FINEST = 1e-12
+# Below this estimate, half as many vectors again that do not halve it mean rounding errors.
+ROUNDING_REGIME = 1e-8
+# A pole of the projection is the system's own if an extension moves it by less than this
+# share of its growth rate, or of 1 / τ.
+PERSISTENT = 1e-3
+# A spurious pole that grows by less than exp(1) on the horizon does no harm.
+HARMLESS_GROWTH = 1.0
+
+
+class Goal(Enum):
+    """What the projection has to reproduce."""
+
+    RESPONSE = auto()
+    #: Also the response on twice the horizon, which the products of Gramians depend on.
+    HANKEL = auto()
+    #: The state, and so the controllability Gramian.
+    STATE = auto()
+
+
+@dataclass
+class _Chain:
+    shift: float
+    solve: Callable[[Array], Array] | None = None
+    last: Array | None = None
+    change: float = math.inf
+
+
+class Projection:
+    """A small system that stands in for a large one.
+
+    Attributes
+    ----------
+    model : Realization
+        The projection, in the user's units.
+    estimate : float
+        Its estimated relative error.
+    stable : bool
+        Whether no pole of the system has been found on or beyond the stability boundary.
+    """
+
+    def __init__(
+        self,
+        system: Descriptor,
+        horizon: Horizon,
+        goal: Goal,
+        tick: Callable[[], None],
+        keep_stable: bool = False,
+        match_dc: bool = False,
+        most_vectors: int = MOST_VECTORS,
+    ) -> None:
+        self._second_order = not horizon.discrete and is_second_order(system)
+        narrower = len(system.C) < system.B.shape[1]
+        self._transposed = narrower and goal is not Goal.STATE and not self._second_order
+        self._system = system.transposed() if self._transposed else system
+        self._horizon, self._goal, self._tick = horizon, goal, tick
+        self._keep_stable, self._match_dc = keep_stable or horizon.infinite, match_dc
+        n, width = self._system.B.shape
+        self._most = min(most_vectors, MOST_VECTORS, MOST_BYTES // (8 * n))
+        if min(n, 4 * width) > self._most:
+            raise ValueError(
+                f"sys has {n:,} states and {width:,} inputs or outputs, and the projection is "
+                f"limited to {self._most} vectors: reduce it for fewer signals at a time"
+            )
+        self._begin(trust_symmetry=True)
+
+    def refine(self, accuracy: float) -> None:
+        """Extend until the estimate is below `accuracy`, or nothing more can be gained."""
+        while self.estimate > max(accuracy, FINEST) and not self._exhausted():
+            try:
+                self._extend(max(self._chains, key=lambda chain: chain.change))
+            except IndefiniteError:
+                self._begin(trust_symmetry=False)
+
+    def lift(self, coordinates: Array) -> Array:
+        """States of the projection as states of the system."""
+        return self._basis.lift(coordinates)
+
+    def _begin(self, trust_symmetry: bool) -> None:
+        system, horizon = self._system, self._horizon
+        self._rate = 1 / horizon.end
+        self._pencil = (
+            SecondOrderPencil(system, trust_symmetry, self._rate)
+            if self._second_order
+            else Pencil(system, trust_symmetry)
+        )
+        self._basis = Basis(system, self._pencil)
+        self._chains: list[_Chain] = []
+        self._resting = np.zeros((len(system.B), 0))
+        if horizon.infinite or self._match_dc:
+            self._begin_at_rest()
+        self._chains += map(_Chain, self._shifts())
+        self.model = self._oriented(self._basis.project())
+        self._poles, self._record = np.zeros(0), (0, math.inf)
+        self.estimate, self.stable = math.inf, True
+
+    def _begin_at_rest(self) -> None:
+        """Solve for the steady state, which gives the DC gain and the slowest rate."""
+        try:
+            solve = self._pencil.solver(float(self._horizon.discrete))
+        except np.linalg.LinAlgError:
+            raise ValueError(
+                "tau=inf and method='matchdc' need a sparse system without integrators or "
+                "rigid-body modes: choose a finite tau and method='truncate'"
+            ) from None
+        self._resting = x = solve(self._system.B)
+        if self._horizon.infinite:
+            for _ in range(3):  # inverse iteration, two steps at a time for complex pairs
+                x = solve(self._pencil.E @ solve(self._pencil.E @ (x / la.norm(x).clip(1e-300))))
+            self._rate = 1 / math.sqrt(la.norm(x)) if x.any() else 1.0
+
+    def _shifts(self) -> Array:
+        discrete, speed = self._horizon.discrete, self._pencil.speed
+        lowest = LOWEST_SHIFT * self._rate
+        highest = max(lowest, 2.0 if discrete else HIGHEST_SHIFT * speed)
+        if highest < math.sqrt(SHIFT_RATIO) * lowest:
+            rates = np.array([math.sqrt(lowest * highest)])
+        else:
+            count = math.ceil(math.log(highest / lowest, SHIFT_RATIO)) + 1
+            rates = np.geomspace(lowest, highest, count)
+        # The negative shift serves the poles near -1 that the trapezoidal rule leaves.
+        return np.r_[1 + rates, -1 - math.sqrt(lowest)] if discrete else rates
+
+    def _exhausted(self) -> bool:
+        size, (recorded_size, recorded) = self._basis.size, self._record
+        stalled = recorded < ROUNDING_REGIME and size > 1.5 * recorded_size + 10
+        return stalled or size >= self._most
+
+    def _extend(self, chain: _Chain) -> None:
+        basis, before = self._basis, self._basis.size
+        solve = chain.solve = chain.solve or self._factorize(chain.shift)
+        if not before:
+            basis.extend(self._resting)
+        blocks = 0
+        while blocks < LEAST_BLOCKS or basis.size < (1 + GROWTH) * before:
+            right = self._system.B if chain.last is None else self._pencil.E @ chain.last
+            if not right.shape[1] or basis.size >= self._most and blocks:
+                break
+            chain.last, blocks = basis.extend(solve(right)), blocks + 1
+            self._tick()
+        chain.change = 0.0
+        if basis.size > before:
+            previous = self.model
+            self.model = self._without_spurious_growth(self._oriented(basis.project()))
+            chain.change = self._change(previous)
+        if basis.size >= len(self._system.B) or not any(c.change for c in self._chains):
+            # The basis is complete or invariant, so every pole is the system's own.
+            self.model, self.estimate = self._oriented(basis.project()), 0.0
+            self.stable = Response(self.model, self._horizon).stable
+            return
+        self.estimate = SAFETY * sum(chain.change for chain in self._chains)
+        if self.estimate < self._record[1] / 2:
+            self._record = basis.size, self.estimate
+
+    def _factorize(self, shift: float) -> Callable[[Array], Array]:
+        try:
+            return self._pencil.solver(shift)
+        except np.linalg.LinAlgError:  # the shift is a pole
+            return self._pencil.solver(shift * (1 + math.pi / 100))
+
+    def _oriented(self, model: Realization) -> Realization:
+        return model.transposed() if self._transposed else model
+
+    def _without_spurious_growth(self, model: Realization) -> Realization:
+        """The model with those growing poles mirrored that the last extension did not confirm.
+
+        Without an energy a projection can have poles that the system lacks. Their residues
+        vanish as it converges, but their growth would swamp the response.
+        """
+        horizon = self._horizon
+        poles, left, right = la.eig(model.A, left=True)
+        rates = horizon.exponents(poles).real
+        moves = abs(poles[:, None] - self._poles).min(axis=1, initial=np.inf)
+        persistent = moves <= PERSISTENT * np.maximum(abs(rates), self._rate)
+        self._poles = poles
+        self.stable = not np.any(persistent & (rates > -(PERSISTENT**2) * self._rate))
+        harmless = 0 if self._keep_stable else HARMLESS_GROWTH * self._rate
+        spurious = ~persistent & (rates > harmless)
+        if not spurious.any():
+            return model
+        poles, left, right = poles[spurious], left[:, spurious].conj().T, right[:, spurious]
+        mirrors = 1 / poles.conj() if horizon.discrete else -poles.conj()
+        correction = right * (mirrors - poles) @ np.linalg.solve(left @ right, left)
+        return model._replace(A=model.A + correction.real)
+
+    def _change(self, previous: Realization) -> float:
+        """The relative distance of the projection from an earlier one, in what the goal asks."""
+        model = self.model
+        if self._goal is Goal.STATE:
+            model = model._replace(C=np.eye(model.order))
+            previous = previous._replace(C=np.eye(model.order, previous.order))
+        response, units = normalize(model, self._horizon)
+        start, length, _ = response.horizon
+        responses = [response]
+        if self._goal is Goal.HANKEL and response.growth * 2 * (start + length) < MAX_GROWTH:
+            responses += [] if response.horizon.infinite else [response.on(2 * start, 2 * length)]
+        distances = [(r.distance(units.internal(previous)), r.norm) for r in responses]
+        # No change counts as exactly zero, which is the mark of an invariant basis.
+        return max(
+            *(min(gap / max(norm, response.norm), 1e3) for gap, norm in distances if norm),
+            1e-300 if response.norm else 1.0,
+            0.0,
+        )

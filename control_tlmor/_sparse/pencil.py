@@ -1,0 +1,135 @@
+"""The pencil sE - A: its shifted solves, and the inner product in which to project it.
+
+The projection is Galerkin's, applied to G E x' = G A x + G B u for a weight G that makes
+G E symmetric and positive definite. If xᵀ G E x is an energy that the system dissipates,
+no projection is unstable. So G is chosen to make it one wherever the structure tells how.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._dense.realization import Array
+from .factorization import factorize
+
+# Assembly leaves a symmetric matrix unsymmetric by about this much.
+SYMMETRIC = 1e-12
+# Balancing stops when no unit changes by more than this factor, or after this many sweeps,
+SETTLED, SWEEPS = 1.05, 200
+# and is used only if it shrinks the matrix by this factor: the given units may be an energy.
+WORTH_BALANCING = 2.0
+# The stiffness is known to about this share of its norm, so the energy needs that much mass.
+STIFFNESS_NOISE = 1e-12
+
+
+class Descriptor(NamedTuple):
+    """E x' = A x + B u, y = C x. A is sparse or dense, E sparse, B and C dense."""
+
+    A: Any
+    B: Array
+    C: Array
+    E: Any
+
+    def transposed(self) -> Descriptor:
+        """The dual system."""
+        return Descriptor(self.A.T, self.C.T, self.B.T, self.E.T)
+
+
+class Pencil:
+    """Any pencil with an invertible E.
+
+    Attributes
+    ----------
+    weight : sparse matrix
+        G.
+    speed : float
+        An estimate of the largest modulus of a pole.
+    """
+
+    def __init__(self, system: Descriptor, trust_symmetry: bool) -> None:
+        self.A, self.E = A, E = system.A, system.E
+        diagonal = E.diagonal()
+        if trust_symmetry and (diagonal > 0).all() and _is_symmetric(E):
+            scale = sp.diags(diagonal**-0.5)
+            self.weight = sp.identity(len(diagonal), format="csr")
+            coupling = abs(scale @ A @ scale)
+            if E.nnz == len(diagonal) and not _is_symmetric(A):
+                units, coupling = _balance(coupling)
+                self.weight = sp.diags(units**-2.0)
+        else:
+            # Measure the state by E x, with a pseudo-inverse that is exact for a diagonal E.
+            inverse = sp.diags(1 / np.ravel(E.multiply(E).sum(axis=0))) @ abs(E).T
+            units, coupling = _balance(abs(A) @ inverse)
+            self.weight = E.T @ sp.diags(units**-2.0)
+        self.speed = float(coupling.sum(axis=1).max())
+
+    def solver(self, shift: float) -> Callable[[Array], Array]:
+        """The solver of (shift E - A) x = y: one factorisation."""
+        E = self.E if sp.issparse(self.A) else self.E.toarray()
+        return factorize(shift * E - self.A)
+
+
+class SecondOrderPencil(Pencil):
+    """The pencil of M q'' + D q' + K q in the state (q, q'), factorised at half the size."""
+
+    def __init__(self, system: Descriptor, trust_symmetry: bool, rate: float) -> None:
+        self.A, self.E = A, E = sp.csr_matrix(system.A), sp.csr_matrix(system.E)
+        h = A.shape[0] // 2
+        self._M, self._D, self._K = M, D, K = E[h:, h:], -A[h:, h:], -A[h:, :h]
+        mass = M.diagonal()
+        if not (trust_symmetry and (mass > 0).all() and _is_symmetric(M) and _is_symmetric(K)):
+            super().__init__(system, trust_symmetry=False)
+            return
+        scale = sp.diags(mass**-0.5)
+        stiffness, damping = (abs(scale @ X @ scale).sum(axis=1).max() for X in (K, D))
+        self.speed = max(math.sqrt(stiffness), damping)
+        # Strain plus kinetic energy. The term in M gives rigid-body motion a size.
+        strain = K + max(rate**2, STIFFNESS_NOISE * stiffness) * M
+        self.weight = sp.block_diag([strain, sp.identity(h)], format="csr")
+
+    def solver(self, shift: float) -> Callable[[Array], Array]:
+        """The solver of (shift E - A) x = y: one factorisation."""
+        drag = shift * self._M + self._D
+        solve = factorize(shift * drag + self._K)
+
+        def solve_both(right: Array) -> Array:
+            f, g = np.split(right, 2)
+            position = solve(g + drag @ f)
+            return np.vstack([position, shift * position - f])
+
+        return solve_both
+
+
+def is_second_order(system: Descriptor) -> bool:
+    """Whether the first half of the equations says that the second half of the state is q'."""
+    n = system.A.shape[0]
+    if n % 2 or not sp.issparse(system.A):
+        return False
+    h, A, E = n // 2, sp.csr_matrix(system.A), sp.csr_matrix(system.E)
+    return not ((A[:h] != sp.eye(h, n, h)).nnz or (E[:h] != sp.eye(h, n)).nnz or E[h:, :h].nnz)
+
+
+def _is_symmetric(matrix: Any) -> bool:
+    return bool(abs(matrix - matrix.T).max() <= SYMMETRIC * abs(matrix).max())
+
+
+def _balance(coupling: Any) -> tuple[Array, Any]:
+    """Osborne's balancing of a matrix of magnitudes: the units, and the matrix in them."""
+    squares = coupling.multiply(coupling) if sp.issparse(coupling) else coupling**2
+    # The diagonal stays in, which keeps the units of a triangular matrix from running away.
+    weights = np.ones(coupling.shape[0])
+    for _ in range(SWEEPS):
+        rows, columns = squares @ weights / weights, squares.T @ (1 / weights) * weights
+        change = np.where((rows > 0) & (columns > 0), rows / columns, 1) ** 0.25
+        weights *= change
+        if abs(np.log(change)).max() < math.log(SETTLED):
+            break
+    if WORTH_BALANCING**2 * np.sum(squares @ weights / weights) > squares.sum():
+        return np.ones(len(weights)), coupling
+    units = np.sqrt(weights)
+    return units, sp.diags(1 / units) @ coupling @ sp.diags(units)
