@@ -7,6 +7,8 @@ Importing this package adds its ``tl_*`` functions to `control` and `control.mat
 4
 """
 
+from . import models
+from ._files.load import load_model
 from ._front.analysis import tl_error, tl_evalfr, tl_gram, tl_hsvd, tl_norm
 from ._front.derivatives import expm_frechet, expm_frechet_adjoint, tl_gradient
 from ._front.info import ReductionInfo
@@ -14,6 +16,8 @@ from ._front.optimality import OptimalityReport, tl_optimality
 from ._front.reducers import tl_balred, tl_h2opt, tl_tsia
 from ._front.registration import register as _register
 from ._front.sparse_system import SparseStateSpace
+from ._plots.orders import tl_hsv_plot, tl_order_plot
+from ._plots.responses import tl_response_plot
 
 __version__ = "0.1.0"
 
@@ -23,15 +27,20 @@ __all__ = [
     "SparseStateSpace",
     "expm_frechet",
     "expm_frechet_adjoint",
+    "load_model",
+    "models",
     "tl_balred",
     "tl_error",
     "tl_evalfr",
     "tl_gradient",
     "tl_gram",
     "tl_h2opt",
+    "tl_hsv_plot",
     "tl_hsvd",
     "tl_norm",
     "tl_optimality",
+    "tl_order_plot",
+    "tl_response_plot",
     "tl_tsia",
 ]
 

@@ -43,7 +43,8 @@ class Flow:
         self.A, self.discrete = A, discrete
         self.cell = cell_level(A, discrete)
         self._steps: list[Array] = []
-        self._offset = np.zeros(0)
+        self._offset: Array = np.zeros(0)
+        self._schur: tuple[Array, ...] = ()
 
     def step(self, level: int) -> Array:
         """The transition matrix over 2^level, for a level from `cell` up."""
@@ -111,9 +112,8 @@ class Flow:
 
     def schur(self) -> tuple[Array, Array, bool]:
         """T and U with A = U T Uᵀ, or with Aᵀ = U T Uᵀ if the flag is set."""
-        if not hasattr(self, "_schur"):
-            self._schur = la.schur(self.A)
-        return *self._schur, False
+        self._schur = self._schur or la.schur(self.A)
+        return self._schur[0], self._schur[1], False
 
 
 class DualFlow(Flow):

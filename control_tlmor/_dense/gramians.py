@@ -41,7 +41,9 @@ def lyapunov(response: Response) -> Array | None:
     A, B = response.model.A, response.entry
     # slycot overwrites its arguments when their layout allows it.
     _, _, P, scale, separation, _, _ = slycot.sb03md57(A.copy(), C=-B @ B.T, job="B", trana="T")
-    return P / scale if separation > _least_separation(response, response) else None
+    if not separation > _least_separation(response, response):
+        return None
+    return _verified(P / scale, response, response)
 
 
 def sylvester(left: Response, right: Response) -> Array | None:
@@ -59,7 +61,7 @@ def sylvester(left: Response, right: Response) -> Array | None:
     probe = np.cos(np.arange(len(T) * len(Tr)) ** 2.0).reshape(len(T), len(Tr))
     if not magnitude(probe) > magnitude(solve(probe)) * _least_separation(left, right):
         return None
-    return np.asarray(U @ solve(-(U.T @ left.entry) @ (Ur.T @ right.entry).T) @ Ur.T)
+    return _verified(U @ solve(-(U.T @ left.entry) @ (Ur.T @ right.entry).T) @ Ur.T, left, right)
 
 
 def limited(X: Array, left: Response, right: Response) -> Array:
@@ -88,6 +90,14 @@ def cross_cell(left: Response, right: Response, level: int) -> Array:
     weights = cell_rule(level, left.horizon.discrete)[1][:, None, None]
     X, Xr = (side.flow.cell_states(side.entry, level) for side in (left, right))
     return np.tensordot(X * weights, Xr, ([0, 2], [0, 2]))
+
+
+def _verified(X: Array, left: Response, right: Response) -> Array | None:
+    """X if every entry meets its equation: a Schur form mixes large states into small ones."""
+    A, B, Ar, Br = left.model.A, left.entry, right.model.A, right.entry
+    residual = A @ X + X @ Ar.T + B @ Br.T
+    terms = abs(A) @ abs(X) + abs(X) @ abs(Ar.T) + abs(B) @ abs(Br.T)
+    return X if (abs(residual) <= TRUSTED * terms).all() else None
 
 
 def _least_separation(left: Response, right: Response) -> float:

@@ -55,6 +55,11 @@ def power_of_two(values: Any) -> Any:
     return np.ldexp(1.0, np.frexp(values)[1])
 
 
+def triangle(matrix: Array) -> Array:
+    """The R of a QR factorisation, with no more rows than columns."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def reachable(A: Any, B: Any) -> Array:
     """Mask of the states that an input reaches along the nonzeros of A."""
     n = A.shape[0]

@@ -173,7 +173,7 @@ def joint_factor(responses: Sequence[Response]) -> Array:
         return _compress(np.hstack([first, np.vstack([flow.apply(k, Z) for flow, Z in parts])]))
 
     roots = np.sqrt(cell_rule(level, horizon.discrete)[1])[:, None, None]
-    cell = np.vstack([np.hstack(r.flow.cell_states(r.entry, level) * roots) for r in responses])
+    cell = np.vstack([np.hstack([*r.flow.cell_states(r.entry, level) * roots]) for r in responses])
     return double_up(
         _compress(cell), join, level, horizon.length, lambda k: all(f.extinct(k) for f in flows)
     )

@@ -41,7 +41,7 @@ def _from_resolvent(response: Response, point: complex) -> tuple[Array, Array]:
     (A, _, C), (start, _, discrete) = response.model, response.horizon
     shifted = point * np.eye(len(A)) - A
     X = np.linalg.solve(shifted, response.entry)
-    delay, rate = 1.0, 0j
+    delay, rate = 1 + 0j, 0j
     if start:
         delay = np.complex128(point) ** -start if discrete else np.exp(-point * start)
         rate = start / point if discrete else start

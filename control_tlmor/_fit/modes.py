@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
-from .._dense.realization import EPS, Array, Realization, magnitude
+from .._dense.realization import EPS, Array, Realization, magnitude, triangle
 from .embedding import merge, split
 from .target import Target
 
@@ -171,7 +171,7 @@ class Fit:
         block = states[heights[mode[states]] > CANCELLING]
         if len(block) > 1:
             T = np.eye(len(A))
-            T[np.ix_(block, block)] = np.linalg.qr(self.R[:, block], mode="r").T
+            T[np.ix_(block, block)] = triangle(self.R[:, block]).T
             model = Realization(A, B, C).restricted(states)
             T = T[np.ix_(states, states)]
             A, B = (

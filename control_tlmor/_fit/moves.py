@@ -80,7 +80,7 @@ def additions(fit: Fit, pairs: bool) -> Iterator[Modes]:
         gains[best] = 0
 
 
-def by_importance(fit: Fit) -> Array:
+def by_importance(fit: Fit) -> list[int]:
     """The indices of the modes, first the one whose loss the others would best make up for."""
     pairs = fit.modes.pairs
     inverse = la.solve_triangular(fit.R, np.eye(len(fit.R)), check_finite=False)
@@ -90,7 +90,7 @@ def by_importance(fit: Fit) -> Array:
         columns = [i, second[i]] if pair else [i]
         basis = np.linalg.qr(inverse[columns].T)[0]
         losses.append(np.sum((basis.T @ fit.R @ fit.coefficients) ** 2))
-    return np.argsort(losses, kind="stable")
+    return sorted(range(len(losses)), key=losses.__getitem__)
 
 
 def removals(fit: Fit, states: int) -> Iterator[Modes]:
@@ -121,8 +121,8 @@ def exchanges(fit: Fit) -> Iterator[Modes]:
 def shaken(fit: Fit, generator: np.random.Generator) -> Modes:
     """The fit's modes with up to three dropped at random, one drawn, and the rest regrown."""
     target, modes = fit.target, fit.modes
-    for _ in range(min(len(modes.poles), generator.integers(1, 4))):
-        modes = modes.without(generator.integers(len(modes.poles)))
+    for _ in range(min(len(modes.poles), int(generator.integers(1, 4)))):
+        modes = modes.without(int(generator.integers(len(modes.poles))))
     pair = fit.modes.order - modes.order > 1 and generator.random() < 0.7
     pool = candidates(target, pair)
     if len(pool):

@@ -9,6 +9,7 @@ In discrete time the nodes are the steps, up to the last at which anything is al
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Hashable
 from functools import lru_cache
@@ -60,6 +61,7 @@ class Quadrature:
         self._cache: dict[Hashable, Samples] = {}
         self._tails: dict[Panel, list[float]] = {}
         self._needs: dict[Panel, int] = {}
+        self._plateau = max(PLATEAU, 1e3 * response.noise / response.norm)
         self._lifetime = response.lifetime
 
     def embed(self, exponents: Array, candidates: Array, limit: int) -> Embedding | None:
@@ -98,7 +100,7 @@ class Quadrature:
             length = max(self._lifetime, NEPERS / -exponents.real.max(initial=-math.inf))
         first, last = -math.ceil(math.log2(fastest / FIRST_PANEL) / 2), math.log2(length) / 2
         edges = [0.0, *(4.0**k for k in range(first, max(first, math.ceil(last)) + 1))]
-        return list(zip(edges, edges[1:], strict=False))
+        return list(itertools.pairwise(edges))
 
     def _counts(self, panels: list[Panel], exponents: Array, limit: int) -> Array | None:
         demand = self._demand(panels, exponents, NEPERS).max(axis=1, initial=0)
@@ -145,7 +147,7 @@ class Quadrature:
                 self._needs[panel] = 0
             elif tails[-1] < RESOLVED:
                 self._needs[panel] = count
-            elif len(tails) > 2 and tails[-3] / 4 < tails[-1] and tails[-3] < PLATEAU:
+            elif len(tails) > 2 and tails[-3] / 4 < tails[-1] and tails[-3] < self._plateau:
                 self._needs[panel] = int(COUNTS[len(tails) - 1])
         return self._needs[panel] if self._needs[panel] <= limit else None
 

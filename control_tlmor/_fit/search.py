@@ -26,7 +26,7 @@ from .modes import Fit, Modes, modes_of
 from .target import Target
 
 # The flops that one round may spend on one order, and how far down each list of seeds it goes.
-BUDGET, DEPTH = 8e9, 4
+BUDGET, DEPTH = 1e10, 4
 # The seeds that a round gives each order even if they exceed the budget.
 LEAST_SEEDS = 3
 # A short descent: enough to tell one basin from another.
@@ -105,7 +105,7 @@ class Search:
         limit = self._target.work + BUDGET * len(self._wanted)
         owed = LEAST_SEEDS * len(self._wanted)
         while self._queue and self._queue[0].rank < DEPTH * number**2 and not stopped():
-            if owed <= 0 and self._target.work > limit or all(map(self._settled, self._wanted)):
+            if (owed <= 0 and self._target.work > limit) or all(map(self._settled, self._wanted)):
                 break
             seeds = heapq.heappop(self._queue)
             source = seeds.source

@@ -34,6 +34,7 @@ class Spectrum:
         poles, V = np.linalg.eig(A)
         self._exponents = s = horizon.exponents(poles)
         self._C = C @ V * np.exp(log_peaks(s, horizon.length)) / response.norm
+        #: The uncertainty of a squared error: large if the modes cancel, as defective ones do.
         self.noise = math.inf
         try:
             self._B = np.linalg.solve(V, B)
@@ -42,16 +43,17 @@ class Spectrum:
         gram = moments(s, s.conj(), horizon)[0] * (self._B @ self._B.conj().T)
         gram *= self._C.T @ self._C.conj()
         self._energy = gram.sum().real
-        #: The uncertainty of a squared error: large if the modes cancel, as defective ones do.
-        self.noise = float(
-            np.nan_to_num(4 * EPS * np.sqrt(abs(gram.diagonal())).sum() ** 2, nan=math.inf)
-        )
-        if not abs(self._energy - 1) < 0.01:
-            self.noise = math.inf
+        noise = 4 * EPS * np.sqrt(abs(gram.diagonal())).sum() ** 2
+        # A relative error d of the expansion shows as 2d in its norm, and as d² in an error.
+        noise += (self._energy - 1) ** 2
+        self.noise = float(noise) if np.isfinite(noise) else math.inf
 
     def embed(self, exponents: Array, candidates: Array) -> Embedding:
         """The embedding of the exponents with their slopes, or else followed by candidates."""
         s, horizon = np.concatenate([exponents, candidates]), self._horizon
+        if not len(s):
+            nothing = np.zeros((0, self._B.shape[1], len(self._C)))
+            return Embedding(s.reshape(0, 0), s.reshape(0, 0), s.real, nothing, 1, 0, None, 0)
         plain, crossed = moments(s, s, horizon), moments(s, s.conj(), horizon)
         mixed = moments(s, self._exponents, horizon)
         pairs = horizon.poles(s).imag != 0

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
-from .._dense.realization import Array
+from .._dense.realization import Array, triangle
 from .embedding import merge, split
 from .modes import OVERHEAD, Fit, Modes, diagonalize, make_modes
 
@@ -63,7 +63,7 @@ class Tangent:
     def _turning_axes(self) -> Array:
         """Orthonormal columns for each mode: its direction, then those it may turn to."""
         fit, b = self.fit, self.fit.modes.directions
-        k, m = b.shape
+        _k, m = b.shape
         if m == 1:
             return b[:, :, None]
         if fit.modes.order * m <= MOST_UNKNOWNS:
@@ -87,12 +87,12 @@ class Tangent:
     @cached_property
     def _triangle(self) -> Array:
         """The R factor of the scaled Jacobian, with the digits that JᵀJ loses."""
-        w = merge(np.linalg.qr(self._W, mode="r"), self._pairs)
+        w = merge(triangle(self._W), self._pairs)
         # Any orthonormal basis of the outputs will do, and this one has at most r columns.
         c = self._amplitudes @ np.linalg.qr(self.fit.coefficients.T)[0]
         J = split((w[:, None, :] * c.T).reshape(-1, len(c)).conj(), self._pairs)
         self.fit.target.work += 4 * (J.size + self._W.size) * J.shape[1]
-        return np.asarray(np.linalg.qr(J / self._scales, mode="r"))
+        return triangle(J / self._scales)
 
     def pull(self, residual: Array) -> Array:
         """Jᵀ times a residual."""
@@ -112,7 +112,7 @@ class Tangent:
             R, failed = la.lapack.dpotrf(self._normal + np.diag(diagonal))
             if not failed:
                 return np.asarray(R)
-        return np.asarray(np.linalg.qr(np.vstack([np.diag(diagonal**0.5), self._triangle]), "r"))
+        return triangle(np.vstack([np.diag(diagonal**0.5), self._triangle]))
 
     def bounds(self) -> tuple[Array, Array]:
         """The least and the greatest step that keep each exponent admissible."""

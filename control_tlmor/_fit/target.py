@@ -28,8 +28,8 @@ DELAY = 25.0
 CHEAP_NODES = 500
 # Sampling on up to this many is worth it for a squared error with fewer than 8 digits,
 FAIR_NODES, FAIR_DIGITS = 4000, 1e8
-# and on whatever fits in this many entries of an array for one with fewer than 3.
-MOST_ENTRIES, LEAST_DIGITS = 2**23, 1e3
+# and on up to this many, within this many entries of an array, for one with fewer than 3.
+MOST_NODES, MOST_ENTRIES, LEAST_DIGITS = 2**17, 2**23, 1e3
 
 NONE = np.zeros(0, complex)
 
@@ -84,8 +84,8 @@ class Target:
         if embedding is None:
             digits = error**2 / self._spectrum.noise
             if digits < FAIR_DIGITS:
-                most = max(FAIR_NODES, MOST_ENTRIES // (m * max(p, 2 * len(exponents))))
-                limit = most if digits < LEAST_DIGITS else FAIR_NODES
+                most = min(MOST_NODES, MOST_ENTRIES // (m * max(p, 2 * len(exponents))))
+                limit = max(FAIR_NODES, most if digits < LEAST_DIGITS else 0)
                 embedding = self._quadrature.embed(exponents, candidates, limit)
         if embedding is None:
             if not self._spectrum.noise < 1:

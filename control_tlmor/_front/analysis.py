@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._dense.balancing import time_limited
 from .._dense.gramians import gramian
 from .._dense.horizon import Horizon
-from .._dense.realization import EPS, Array, magnitude
+from .._dense.realization import EPS, Array, magnitude, triangle
 from .._dense.transfer import transfer_function
 from .._sparse.krylov import Goal
 from . import arguments
@@ -197,7 +197,7 @@ def tl_gram(sys: SystemLike, type: str, tau: Tau) -> Array:
             (problem.projection.model.order if problem.projection else n, full.factor.shape[1])
         )
         Z[units.states] = full.factor * sizes
-        R = np.linalg.qr(finite(Z).T, mode="r")
+        R = triangle(finite(Z).T)
         if problem.projection:
             Z = problem.projection.lift(R.T)
             return np.asarray(E.T @ Z if kind == "of" and E is not None else Z).T
@@ -315,7 +315,7 @@ def tl_evalfr(
         H = finite(gain * values[0] + (0 if horizon.start else system.D[:, :, None]))
         results = [H, finite(gain * time * values[1])] if derivative else [H]
     results = [M.reshape(*system.D.shape, *points.shape) for M in results]
-    if squeeze or squeeze is None and system.D.size == 1:
+    if squeeze or (squeeze is None and system.D.size == 1):
         results = [(np.squeeze(M) if squeeze else M[0, 0])[()] for M in results]
     return tuple(results) if derivative else results[0]
 
@@ -329,7 +329,7 @@ def _settled(
 
 def _direct_part(D: Array, tau: Any, horizon: Horizon, cause: str) -> float:
     """What a feedthrough adds to a norm."""
-    if np.ndim(tau) and np.ravel(tau)[0] > 0 or not D.any():
+    if (np.ndim(tau) and np.ravel(tau)[0] > 0) or not D.any():
         return 0.0
     if horizon.discrete:
         return magnitude(D)

@@ -54,12 +54,12 @@ def count(value: Any, name: str, least: int) -> int:
     return int(value)
 
 
-def positive(value: Any, name: str) -> float:
+def positive(value: Any, name: str, or_zero: bool = False) -> float:
     """A finite number above zero."""
-    message = f"{name} must be a positive finite number, not {value!r}"
+    message = f"{name} must be {'zero or ' * or_zero}a positive finite number, not {value!r}"
     if not _is_number(value):
         raise TypeError(message)
-    if not 0 < value < math.inf:
+    if not (0 < value < math.inf or (or_zero and value == 0)):
         raise ValueError(message)
     return float(value)
 
@@ -93,9 +93,9 @@ def _whole_steps(steps: float) -> float:
 
 
 def _is_list(value: Any) -> bool:
-    return (
-        isinstance(value, list | tuple | range) or isinstance(value, np.ndarray) and value.ndim > 0
-    )
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, list | tuple | range)
 
 
 def _items(value: Any) -> list[Any]:

@@ -17,7 +17,7 @@ MOST_ENTRIES = 2**28
 def real_matrix(value: Any, name: str) -> Any:
     """A finite real array of at most two dimensions, or a CSC matrix if `value` is sparse."""
     try:
-        matrix = value if sp.issparse(value) else np.asarray(value)
+        matrix: Any = value if sp.issparse(value) else np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be a matrix, but its rows differ in length") from None
     if matrix.dtype.kind not in "biufc":

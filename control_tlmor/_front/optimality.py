@@ -110,9 +110,9 @@ def tl_optimality(sys: SystemLike, rsys: SystemLike, tau: Tau) -> OptimalityRepo
     Examples
     --------
     >>> G = control_tlmor.models.heat(100)
-    >>> ct.tl_optimality(G, ct.tl_balred(G, 3, 1), 1).stationary
+    >>> ct.tl_optimality(G, ct.tl_balred(G, 3, 0.1), 0.1).stationary
     False
-    >>> ct.tl_optimality(G, ct.tl_h2opt(G, 3, 1), 1).stationary
+    >>> ct.tl_optimality(G, ct.tl_h2opt(G, 3, 0.1, warn_unstable=False), 0.1).stationary
     True
     """
     with computing():

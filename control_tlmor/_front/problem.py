@@ -24,7 +24,7 @@ from .systems import System
 # The dense path holds one n x n matrix for each doubling of time, within these limits.
 MOST_DENSE_STATES, MOST_DENSE_BYTES = 4000, 8 * 2**30
 # Projection is tried first from this many states if A is this sparse, and from this many anyway.
-SPARSE_STATES, SPARSE_DENSITY, LARGE_STATES = 600, 0.05, 2000
+SPARSE_STATES, SPARSE_DENSITY, LARGE_STATES = 600, 0.05, 1200
 # It gives way to the dense path when the basis reaches this share of the states.
 BASIS_SHARE = 0.25
 # The first look at a large system is this rough.
@@ -32,7 +32,7 @@ ROUGH = 1e-3
 # Analysis aims at this relative accuracy of a projection, and warns above that one.
 AIM, ACCEPTED = 1e-10, 1e-6
 # A response this near its own rounding errors is zero.
-ZERO = 20.0
+ZERO = 5000.0
 # Rounding in A shifts the phase of a long-lived oscillation; past this the user is told.
 PHASE_ERROR = 1e-4
 

@@ -10,13 +10,18 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._dense.companion import Fraction, realize
+from .._dense.cascade import Fraction, realize
 from .._dense.realization import Array, Realization
+from .._sparse.factorization import equilibrated_solver
 from . import matrices
+from .guard import computing
 from .sparse_system import SparseStateSpace
 
 #: A StateSpace, TransferFunction, SparseStateSpace, scipy.signal system or (A, B, C[, D]).
 SystemLike = Any
+
+# The A of a dense system this large takes 800 MB.
+MOST_STATES = 10_000
 
 
 @dataclass(frozen=True)
@@ -102,6 +107,22 @@ def as_pair(sys: SystemLike, other: SystemLike, name: str) -> tuple[System, Syst
     return replace(system, dt=dt), replace(model, dt=dt)
 
 
+def to_dense(sys: SparseStateSpace, name: str | None) -> ct.StateSpace:
+    """The StateSpace of a sparse system, with its mass matrix solved for."""
+    if sys.nstates > MOST_STATES:
+        raise ValueError(
+            f"the model has {sys.nstates:,} states, too large for a dense StateSpace (the limit "
+            f"is {MOST_STATES:,}): use sparse=True"
+        )
+    A, B = sys.A.toarray(), sys.B
+    if sys.E is not None and sys.nstates:
+        solve = equilibrated_solver(sys.E)
+        A, B = solve(A), solve(B)
+    system = as_system((A, B, sys.C, sys.D))
+    system = replace(system, dt=sys.dt, inputs=sys.input_labels, outputs=sys.output_labels)
+    return system.like(system.realization(), system.D, name)
+
+
 def _from_scipy(sys: Any, signal: Any, name: str) -> System:
     if isinstance(sys, signal.StateSpace):
         return System(*matrices.state_space(sys.A, sys.B, sys.C, sys.D, f"{name}."))
@@ -128,7 +149,7 @@ def _from_fractions(entries: Sequence[Sequence[Fraction]], name: str) -> System:
             )
         return numerator, denominator
 
-    with np.errstate(all="ignore"):
+    with computing():
         model, D = realize([[checked(entry) for entry in row] for row in entries])
     return System(*matrices.state_space(*model, D, f"{name}'s realization: "))
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import BFGS
 
 from .._dense.gradient import cost_and_gradient
-from .._dense.realization import EPS, Array, Realization
+from .._dense.realization import EPS, Array, Realization, magnitude
 from .._dense.response import Response
 from .._dense.stability import stability_bound
 from .._dense.units import MAX_GROWTH
@@ -19,10 +19,29 @@ from .starts import Starts
 DECREASE, CURVATURE, TRIALS = 1e-4, 0.9, 40
 # The cost is a difference of terms of size one, so smaller changes of it mean nothing.
 COST_NOISE = 10 * EPS
-# The descent has converged when this many steps together gain less than rtol.
-PATIENCE = 10
+# The descent has converged when this many steps together gain less than √rtol.
+PATIENCE = 30
 # The inverse Hessian is dense: 800 MB at this many unknowns.
 MOST_UNKNOWNS = 10_000
+
+
+class _Layout:
+    """The three matrices as one vector, each in units of its size at the start."""
+
+    def __init__(self, start: Realization) -> None:
+        self._start = start
+        self._sizes = max(magnitude(start.A), 1), magnitude(start.B) or 1, magnitude(start.C) or 1
+
+    def pack(self, matrices: Realization, power: int) -> Array:
+        """The vector of a model (power -1) or of a gradient (power 1)."""
+        parts = zip(matrices, self._sizes, strict=True)
+        return np.concatenate([M.ravel() * size**power for M, size in parts])
+
+    def unpack(self, x: Array) -> Realization:
+        """The model of a vector."""
+        vectors = np.split(x, np.cumsum([self._start.A.size, self._start.B.size]))
+        parts = zip(vectors, self._sizes, self._start, strict=True)
+        return Realization(*(size * vector.reshape(M.shape) for vector, size, M in parts))
 
 
 class QuasiNewton(Reducer):
@@ -66,11 +85,13 @@ class QuasiNewton(Reducer):
         return Outcome(best.model, best.error, message, converged, len(errors) - 1).after(errors)
 
     def _descend(self, start: Realization, errors: list[float]) -> tuple[Realization, bool, str]:
-        x = self._pack(start)
-        cost, gradient = self._evaluate(x, start, math.inf)
+        layout = _Layout(start)
+        x = layout.pack(start, -1)
+        cost, gradient = self._evaluate(x, layout, math.inf)
         inverse = BFGS(exception_strategy="skip_update", min_curvature=EPS, init_scale=1.0)
         inverse.initialize(len(x), "inv_hess")
         costs, converged, message = [cost], False, "maxiter was reached"
+        stall = math.sqrt(self._rtol)
         for _ in range(self._maxiter):
             if self.observer.stopped:
                 message = "stopped by the callback"
@@ -78,7 +99,7 @@ class QuasiNewton(Reducer):
             direction = -inverse.dot(gradient)
             if len(costs) == 1:  # nothing is known yet about the curvature
                 direction /= max(1.0, float(np.linalg.norm(direction)))
-            found = self._line_search(x, cost, gradient, direction, start)
+            found = self._line_search(x, cost, gradient, direction, layout)
             if found is None:
                 converged, message = True, "no step lowers the paper's cost formula any further"
                 break
@@ -89,24 +110,24 @@ class QuasiNewton(Reducer):
             errors.append(min(math.sqrt(max(cost, 0)) * self.full.norm, errors[-1]))
             self.observer.step()
             if errors[-1] < errors[-2]:
-                stable = Response(self._unpack(x, start), self.full.horizon).stable
+                stable = Response(layout.unpack(x), self.full.horizon).stable
                 self.observer.improved(start.order, errors, len(costs) - 1, stable)
-            if len(costs) > PATIENCE and costs[-PATIENCE - 1] - cost <= self._rtol * cost:
-                converged, message = True, f"the last {PATIENCE} steps gained less than rtol"
+            if len(costs) > PATIENCE and costs[-PATIENCE - 1] - cost <= stall * cost:
+                converged, message = True, f"the last {PATIENCE} steps gained less than {stall:.2g}"
                 break
-        return self._unpack(x, start), converged, message
+        return layout.unpack(x), converged, message
 
     def _line_search(
-        self, x: Array, cost: float, gradient: Array, direction: Array, like: Realization
+        self, x: Array, cost: float, gradient: Array, direction: Array, layout: _Layout
     ) -> tuple[Array, float, Array] | None:
         """A point that meets the Wolfe conditions, by bracketing; None if the cost cannot fall."""
         slope = gradient @ direction
         low, high, length, found = 0.0, math.inf, 1.0, None
         for _ in range(TRIALS):
-            if not -slope * length > COST_NOISE and high < math.inf or not slope < 0:
+            if (not -slope * length > COST_NOISE and high < math.inf) or not slope < 0:
                 break
             point = x + length * direction
-            new_cost, new_gradient = self._evaluate(point, like, self._highest)
+            new_cost, new_gradient = self._evaluate(point, layout, self._highest)
             if not new_cost < cost + DECREASE * length * slope:
                 high = length
             else:
@@ -117,9 +138,9 @@ class QuasiNewton(Reducer):
             length = 4 * low if high == math.inf else (low + high) / 2
         return found
 
-    def _evaluate(self, x: Array, like: Realization, highest: float) -> tuple[float, Array]:
+    def _evaluate(self, x: Array, layout: _Layout, highest: float) -> tuple[float, Array]:
         """The squared relative error and its gradient; infinite outside the admissible set."""
-        model = self._unpack(x, like)
+        model = layout.unpack(x)
         try:
             if Response(model, self.full.horizon).growth > highest:
                 return math.inf, x
@@ -127,24 +148,7 @@ class QuasiNewton(Reducer):
         except (np.linalg.LinAlgError, OverflowError):
             return math.inf, x
         norm = self.full.norm
-        flat = np.concatenate([(g * s).ravel() for g, s in zip(gradient, self._sizes, strict=True)])
+        flat = layout.pack(gradient, 1)
         if not (np.isfinite(flat).all() and cost > -math.sqrt(EPS) * norm**2):
             return math.inf, x
         return cost / norm**2, flat / norm**2
-
-    @property
-    def _sizes(self) -> tuple[float, float, float]:
-        """The units of Ar, Br and Cr in which the response has norm one."""
-        return 1.0, math.sqrt(self.full.norm), math.sqrt(self.full.norm)
-
-    def _pack(self, model: Realization) -> Array:
-        return np.concatenate([(M / s).ravel() for M, s in zip(model, self._sizes, strict=True)])
-
-    def _unpack(self, x: Array, like: Realization) -> Realization:
-        parts = np.split(x, np.cumsum([like.A.size, like.B.size]))
-        return Realization(
-            *(
-                s * part.reshape(M.shape)
-                for s, part, M in zip(self._sizes, parts, like, strict=True)
-            )
-        )

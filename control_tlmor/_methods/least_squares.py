@@ -16,8 +16,9 @@ from .._fit.target import Target
 from .reducer import Observer, Outcome, Reducer
 from .starts import Starts
 
-# The better conditioned form of a model is preferred unless its error is this much larger.
-FORM_PENALTY = 1.001
+# The better conditioned form of a model is preferred unless its error is larger by this
+# factor, and by this much for each unit of the amplitudes that cancel.
+FORM_PENALTY, FORM_ROUNDING = 1.001, 1e-14
 # Past the numerical order, further states must at least halve the error.
 WORTHWHILE = 0.5
 # A descent from the default start that needs more steps than this is in a long valley. It
@@ -47,6 +48,7 @@ class LeastSquares(Reducer):
         super().__init__(full, observer)
         self._starts, self._stable = starts, stable
         self._effort, self._maxiter, self._rtol = effort, maxiter, rtol
+        self._floor = max(FLOOR * full.norm, 4 * full.noise)
         self._target = Target(full, stable)
         self._results: dict[int, Outcome] = {}
         self._errors: dict[int, list[float]] = {}
@@ -134,7 +136,7 @@ class LeastSquares(Reducer):
 
     def _trimmed(self, outcome: Outcome) -> Outcome:
         """The smallest model found that is exact to rounding, if this one is."""
-        floor = max(FLOOR * self.full.norm, 4 * self.full.noise)
+        floor = self._floor
         if self._starts.given or outcome.error > floor or self.observer.stopped:
             return outcome
         order = outcome.model.order
@@ -148,7 +150,7 @@ class LeastSquares(Reducer):
     def _optimize(self, orders: list[int]) -> None:
         for order in orders:
             self._first_descent(order)
-        orders = [order for order in orders if order]
+        orders = [order for order in orders if order and self._results[order].error > self._floor]
         if not (self._effort and orders):
             return
         self._search.focus(orders)
@@ -173,9 +175,11 @@ class LeastSquares(Reducer):
                 raise ValueError(
                     f"r = {order} is past the limit of tl_h2opt, {MOST_STATES}: use tl_balred"
                 )
-            if order and (self._starts.chosen or self._maxiter <= CRAWL):
+            if not order or start.error <= self._floor:
+                return self._results[order]
+            if self._starts.chosen or self._maxiter <= CRAWL:
                 self._descend(order, start, self._maxiter)
-            elif order and not self._descend(order, start, CRAWL):
+            elif not self._descend(order, start, CRAWL):
                 self._search.offer_half_horizon(order)
                 self._polish(order, self._maxiter - CRAWL, again=True)
         return self._results[order]
@@ -213,7 +217,8 @@ class LeastSquares(Reducer):
         """The descent's model, measured by a method that knows nothing of its grid."""
         outcomes = [self.measured(model, descent.message) for model in descent.fit.realizations()]
         outcome = outcomes[0]
-        if not outcome.error <= FORM_PENALTY * outcomes[-1].error + 10 * self.full.noise:
+        rounding = FORM_ROUNDING * descent.fit.amplitude * self.full.norm
+        if not outcome.error <= FORM_PENALTY * outcomes[-1].error + rounding:
             outcome = outcomes[-1]
         if self._stable and not Response(outcome.model, self.full.horizon).stable:
             outcome = outcomes[-1]

@@ -11,6 +11,8 @@ from .pencil import Descriptor, Pencil
 CHUNK = 32
 # What is left of a vector below this share of its norm is rounding.
 DEPENDENT = 1e-13
+# A solution decays away from its source. Its far tail would only make slow denormal products.
+NEGLIGIBLE = 1e-140
 # A squared norm below this share of the sum of its terms' magnitudes is truly negative.
 NEGATIVE = -1e-8
 
@@ -34,6 +36,7 @@ class Basis:
         vectors = np.ascontiguousarray(block.T)
         vectors = vectors[abs(vectors).max(axis=1, initial=0) > 0]
         vectors /= abs(vectors).max(axis=1, keepdims=True, initial=0)
+        vectors[abs(vectors) < NEGLIGIBLE] = 0
         floors = [DEPENDENT * self._norm(vector) for vector in vectors]
         # Gram-Schmidt twice is enough. A unit vector that loses half again was noise.
         for _ in range(2):

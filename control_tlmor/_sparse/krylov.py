@@ -19,15 +19,20 @@ import scipy.linalg as la
 from .._dense.horizon import Horizon
 from .._dense.realization import Array, Realization
 from .._dense.response import Response
-from .._dense.units import MAX_GROWTH, normalize
+from .._dense.units import MAX_GROWTH, UnstableError, normalize
 from .basis import Basis, IndefiniteError
 from .pencil import Descriptor, Pencil, SecondOrderPencil, is_second_order
 
-# The shifts run from 4 / τ to a fifth of the fastest pole, at most this ratio apart.
-LOWEST_SHIFT, HIGHEST_SHIFT, SHIFT_RATIO = 4.0, 0.2, 150.0
+# The first shifts run from 4 / τ to the fastest pole, at most this ratio apart.
+LOWEST_SHIFT, SHIFT_RATIO = 4.0, 350.0
+# That serves diffusion. An oscillation needs a shift near its frequency, so a shift that has
+# cost as many solves as a factorisation does gets neighbours, down to this ratio apart.
+SOLVES_PER_FACTORIZATION, LEAST_RATIO, MOST_SHIFTS = 25, 3.0, 10
 # An extension adds this many blocks, or this share of the basis if that is more. A smaller
 # one would change the response by much less than its error.
-LEAST_BLOCKS, GROWTH = 2, 0.15
+LEAST_BLOCKS, GROWTH = 2, 0.2
+# From this size on, the shifts whose last changes are within this ratio share an extension.
+JOINT_SIZE, JOINT_RATIO = 48, 0.03
 # The estimate is this many times the sum of the last changes.
 SAFETY = 2.0
 # The basis holds at most this many vectors, and this many bytes.
@@ -41,6 +46,8 @@ ROUNDING_REGIME = 1e-8
 PERSISTENT = 1e-3
 # A spurious pole that grows by less than exp(1) on the horizon does no harm.
 HARMLESS_GROWTH = 1.0
+# The range of a measured change. Zero is kept for a chain that has nothing to add.
+TINY, HUGE = 1e-300, 1e3
 
 
 class Goal(Enum):
@@ -59,6 +66,7 @@ class _Chain:
     solve: Callable[[Array], Array] | None = None
     last: Array | None = None
     change: float = math.inf
+    solves: int = 0
 
 
 class Projection:
@@ -103,7 +111,7 @@ class Projection:
         """Extend until the estimate is below `accuracy`, or nothing more can be gained."""
         while self.estimate > max(accuracy, FINEST) and not self._exhausted():
             try:
-                self._extend(max(self._chains, key=lambda chain: chain.change))
+                self._extend(self._most_promising())
             except IndefiniteError:
                 self._begin(trust_symmetry=False)
 
@@ -134,9 +142,11 @@ class Projection:
         try:
             solve = self._pencil.solver(float(self._horizon.discrete))
         except np.linalg.LinAlgError:
+            if self._horizon.infinite:
+                raise UnstableError("tau=inf", "choose a finite tau") from None
             raise ValueError(
-                "tau=inf and method='matchdc' need a sparse system without integrators or "
-                "rigid-body modes: choose a finite tau and method='truncate'"
+                "method='matchdc' needs a finite DC gain, and this system has an integrator or "
+                "a rigid-body mode: use method='truncate'"
             ) from None
         self._resting = x = solve(self._system.B)
         if self._horizon.infinite:
@@ -147,37 +157,52 @@ class Projection:
     def _shifts(self) -> Array:
         discrete, speed = self._horizon.discrete, self._pencil.speed
         lowest = LOWEST_SHIFT * self._rate
-        highest = max(lowest, 2.0 if discrete else HIGHEST_SHIFT * speed)
-        if highest < math.sqrt(SHIFT_RATIO) * lowest:
-            rates = np.array([math.sqrt(lowest * highest)])
-        else:
-            count = math.ceil(math.log(highest / lowest, SHIFT_RATIO)) + 1
-            rates = np.geomspace(lowest, highest, count)
+        highest = max(lowest, 2.0 if discrete else speed)
+        count = math.ceil(math.log(highest / lowest, SHIFT_RATIO)) + 1
+        rates = np.geomspace(lowest, highest, count)
         # The negative shift serves the poles near -1 that the trapezoidal rule leaves.
         return np.r_[1 + rates, -1 - math.sqrt(lowest)] if discrete else rates
+
+    def _add_neighbours(self, chain: _Chain) -> None:
+        origin = float(self._horizon.discrete)
+        rates, rate = [other.shift - origin for other in self._chains], chain.shift - origin
+        below = max((other for other in rates if 0 < other < rate), default=rate)
+        above = min((other for other in rates if other > rate), default=rate)
+        for other in (above, below) if rate > 0 else ():
+            wide = max(other / rate, rate / other) > LEAST_RATIO**2
+            if wide and len(self._chains) < MOST_SHIFTS:
+                self._chains.append(_Chain(origin + math.sqrt(rate * other), change=chain.change))
+        chain.solves = 0
 
     def _exhausted(self) -> bool:
         size, (recorded_size, recorded) = self._basis.size, self._record
         stalled = recorded < ROUNDING_REGIME and size > 1.5 * recorded_size + 10
         return stalled or size >= self._most
 
-    def _extend(self, chain: _Chain) -> None:
+    def _most_promising(self) -> list[_Chain]:
+        best = max(self._chains, key=lambda chain: chain.change)
+        if self._basis.size < JOINT_SIZE or best.change == math.inf:
+            return [best]
+        return [chain for chain in self._chains if chain.change >= JOINT_RATIO * best.change]
+
+    def _extend(self, chains: list[_Chain]) -> None:
         basis, before = self._basis, self._basis.size
-        solve = chain.solve = chain.solve or self._factorize(chain.shift)
         if not before:
             basis.extend(self._resting)
-        blocks = 0
-        while blocks < LEAST_BLOCKS or basis.size < (1 + GROWTH) * before:
-            right = self._system.B if chain.last is None else self._pencil.E @ chain.last
-            if not right.shape[1] or basis.size >= self._most and blocks:
+        rounds = 0
+        while rounds < LEAST_BLOCKS or basis.size < (1 + GROWTH) * before:
+            added, rounds = sum(map(self._advance, chains)), rounds + 1
+            if not added or basis.size >= self._most:
                 break
-            chain.last, blocks = basis.extend(solve(right)), blocks + 1
-            self._tick()
-        chain.change = 0.0
+        change = 0.0
         if basis.size > before:
             previous = self.model
             self.model = self._without_spurious_growth(self._oriented(basis.project()))
-            chain.change = self._change(previous)
+            change = self._change(previous)
+        for chain in chains:
+            chain.change = change / len(chains)
+            if chain.solves > SOLVES_PER_FACTORIZATION:
+                self._add_neighbours(chain)
         if basis.size >= len(self._system.B) or not any(c.change for c in self._chains):
             # The basis is complete or invariant, so every pole is the system's own.
             self.model, self.estimate = self._oriented(basis.project()), 0.0
@@ -186,6 +211,16 @@ class Projection:
         self.estimate = SAFETY * sum(chain.change for chain in self._chains)
         if self.estimate < self._record[1] / 2:
             self._record = basis.size, self.estimate
+
+    def _advance(self, chain: _Chain) -> int:
+        """Add the next block of a chain, and return the number of new vectors in it."""
+        right = self._system.B if chain.last is None else self._pencil.E @ chain.last
+        if not right.shape[1]:
+            return 0
+        chain.solve = chain.solve or self._factorize(chain.shift)
+        chain.last, chain.solves = self._basis.extend(chain.solve(right)), chain.solves + 1
+        self._tick()
+        return int(chain.last.shape[1])
 
     def _factorize(self, shift: float) -> Callable[[Array], Array]:
         try:
@@ -229,10 +264,9 @@ class Projection:
         responses = [response]
         if self._goal is Goal.HANKEL and response.growth * 2 * (start + length) < MAX_GROWTH:
             responses += [] if response.horizon.infinite else [response.on(2 * start, 2 * length)]
-        distances = [(r.distance(units.internal(previous)), r.norm) for r in responses]
-        # No change counts as exactly zero, which is the mark of an invariant basis.
-        return max(
-            *(min(gap / max(norm, response.norm), 1e3) for gap, norm in distances if norm),
-            1e-300 if response.norm else 1.0,
-            0.0,
-        )
+        if not response.norm:  # a rational Krylov vector would show any path to an output
+            return TINY
+        gaps = [
+            r.distance(units.internal(previous)) / max(r.norm, response.norm) for r in responses
+        ]
+        return min(max(*gaps, TINY), HUGE)

@@ -1,0 +1,178 @@
+"""Plots for choosing the order: singular values, and the error against the order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import control as ct
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from .._dense.units import UnstableError
+from .._front import arguments
+from .._front import methods as reduction_methods
+from .._front.analysis import tl_hsvd
+from .._front.arguments import Orders, Tau
+from .._front.info import ReductionInfo
+from .._front.progress import progress_bar
+from .._front.reduction import Reduction, Request
+from .._front.systems import SystemLike, as_system
+from .figure import Canvas, interval, labels
+
+# Singular values below this share of the largest are noise.
+NOISE = 1e-14
+# The plot ends where the time-limited values do, but shows at least this many.
+LEAST_SHOWN = 10
+
+METHODS = {
+    "balred": ("TL-BT", "o", reduction_methods.balred()),
+    "tsia": ("TL-TSIA", "^", reduction_methods.tsia()),
+    "bfgs": ("TL-H2Opt (BFGS)", "v", reduction_methods.h2opt(method="bfgs")),
+    "h2opt": ("TL-H2Opt", "s", reduction_methods.h2opt()),
+}
+
+
+def tl_hsv_plot(
+    sys: SystemLike, tau: Tau, *, ax: Any = None, title: str | None = None, label: Any = None
+) -> ct.ControlPlot:
+    """Plot the time-limited Hankel singular values beside the ordinary ones.
+
+    The faster they fall, the fewer states the horizon needs. A system that is not
+    asymptotically stable has no ordinary ones, and the legend says so.
+
+    Parameters
+    ----------
+    sys : LTI system
+        Any system that `tl_balred` takes.
+    tau : float or (float, float)
+        The horizon, as for `tl_balred`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on.
+    title : str, optional
+        The title of the figure.
+    label : str or list of str, optional
+        A name for the time-limited values, or one for each kind.
+
+    Returns
+    -------
+    control.ControlPlot
+        In ``lines[0, 0]`` the time-limited values, then the ordinary ones.
+
+    Raises
+    ------
+    TypeError, ValueError
+        As for `tl_hsvd`, and if `ax` or `label` has the wrong size.
+
+    Examples
+    --------
+    >>> plot = ct.tl_hsv_plot(control_tlmor.models.mass_spring_chain(20), tau=10)
+    >>> [line.get_label() for line in plot.lines[0, 0]]
+    ['time-limited, on [0, 10]', 'ordinary']
+    """
+    dt = as_system(sys).dt
+    names = [f"time-limited, on {interval(arguments.horizon(tau, dt), dt)}", "ordinary"]
+    single = label is not None and np.size(label) == 1
+    names = [*labels(label, names[:1]), names[1]] if single else labels(label, names)
+    curves = [tl_hsvd(sys, tau)]
+    try:
+        curves.append(tl_hsvd(sys, np.inf))
+    except UnstableError:
+        names[0] += "\n(not stable, so no ordinary values)" * (label is None)
+    curves = [values[values > NOISE * values.max(initial=0)] for values in curves]
+
+    canvas = Canvas(ax, 1, 1, [1])
+    shown = max(2 * len(curves[0]), LEAST_SHOWN)
+    for values, name, marker in zip(curves, names, "ox", strict=False):
+        values = values[:shown]
+        canvas.draw(0, 0, np.arange(1, len(values) + 1), values, marker=marker, ms=4, label=name)
+    axes = canvas.axes[0, 0]
+    axes.set(xlabel="State", ylabel="Hankel singular value")
+    axes.set_yscale("log" if any(map(len, curves)) else "linear")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return canvas.result(title, "Hankel singular values")
+
+
+def tl_order_plot(
+    sys: SystemLike,
+    orders: Orders,
+    tau: Tau,
+    *,
+    methods: str | Sequence[str] = ("balred", "h2opt"),
+    ax: Any = None,
+    title: str | None = None,
+    label: Any = None,
+    progress: bool | None = None,
+) -> ct.ControlPlot:
+    """Plot the relative error against the order, and each method's gain over TL-BT.
+
+    The gain is the paper's ΔErr: the percentage of the error of TL-BT, the common
+    start, that a method removes. A red cross marks a run that did not converge.
+
+    Parameters
+    ----------
+    sys : LTI system
+        Any system that `tl_balred` takes.
+    orders : list of int
+        The orders.
+    tau : float or (float, float)
+        The horizon, as for `tl_balred`.
+    methods : str or list of str, default ("balred", "h2opt")
+        Any of "balred", "tsia", "bfgs" (the paper's algorithm) and "h2opt" (the
+        default `tl_h2opt`).
+    ax : pair of matplotlib.axes.Axes, optional
+        The axes for the error and for the gain.
+    title : str, optional
+        The title of the figure.
+    label : str or list of str, optional
+        A name for each method.
+    progress : bool, optional
+        As for `tl_balred`.
+
+    Returns
+    -------
+    control.ControlPlot
+        In ``lines[0, 0]`` the errors by method, and in ``lines[1, 0]`` the gains
+        of all methods but "balred".
+
+    Raises
+    ------
+    TypeError, ValueError
+        As for `tl_balred`, and if `ax` or `label` has the wrong size.
+
+    Examples
+    --------
+    >>> plot = ct.tl_order_plot(control_tlmor.models.heat(50), [1, 2, 3], tau=0.1)
+    >>> [line.get_label() for line in plot.lines[0, 0]]
+    ['TL-BT', 'TL-H2Opt']
+    """
+    system = as_system(sys)
+    horizon = arguments.horizon(tau, system.dt)
+    request = Request(sorted(set(arguments.orders(orders, "orders")[0])), listed=True)
+    listed = methods if isinstance(methods, list | tuple) and methods else [methods]
+    keys = [arguments.choice(key, "methods", list(METHODS)) for key in listed]
+    names = labels(label, [METHODS[key][0] for key in keys])
+    results: list[list[ReductionInfo]] = []
+    for key in keys:
+        with progress_bar(f"Reducing ({key})", progress) as bar:
+            results.append(Reduction(system, horizon, METHODS[key][2], bar).run(request)[1])
+
+    canvas = Canvas(ax, 2, 1, [3, 2])
+    top, bottom = canvas.axes[:, 0]
+    failed = []
+    for key, name, infos in zip(keys, names, results, strict=True):
+        style = {"marker": METHODS[key][1], "ms": 4, "label": name}
+        line = canvas.draw(0, 0, request.orders, [info.relative_error for info in infos], **style)
+        if key != "balred":
+            gains = [info.improvement for info in infos]
+            canvas.draw(1, 0, request.orders, gains, color=line.get_color(), **style)
+        failed += [
+            xy for xy, info in zip(line.get_xydata(), infos, strict=True) if not info.converged
+        ]
+    if failed:
+        top.scatter(*np.transpose(failed), marker="x", color="r", zorder=3, label="not converged")
+    top.set_yscale("log" if any(info.error for infos in results for info in infos) else "linear")
+    top.set_ylabel("Relative error")
+    bottom.set(xlabel="Order r", ylabel="ΔErr over TL-BT [%]", ylim=(-5, 105))
+    bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return canvas.result(title, f"Error on {interval(horizon, system.dt)}")

@@ -1,0 +1,203 @@
+"""The time responses of a system and its models."""
+
+from __future__ import annotations
+
+import math
+from numbers import Number
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._dense.horizon import Horizon
+from .._dense.realization import Array, Realization
+from .._dense.response import Response
+from .._dense.units import tidy
+from .._front import arguments
+from .._front.arguments import Tau
+from .._front.guard import computing
+from .._front.problem import Problem
+from .._front.systems import System, SystemLike, as_pair
+from .figure import Canvas, interval, labels
+
+# Points for each cycle of the fastest lasting oscillation, within these limits.
+PER_CYCLE, LEAST_POINTS, MOST_POINTS = 16, 1000, 20_000
+# An infinite horizon is shown for this many time constants of the slowest mode.
+TIME_CONSTANTS = 6.0
+# Past the horizon the axes follow the system up to this many times its range on it.
+HEADROOM = 3.0
+# Larger systems are simulated through their projection.
+MOST_DIRECT = 1000
+
+
+def tl_response_plot(
+    sys: SystemLike,
+    rsys: SystemLike,
+    tau: Tau,
+    *,
+    response: str = "impulse",
+    past: float = 0.5,
+    ax: Any = None,
+    title: str | None = None,
+    label: Any = None,
+) -> ct.ControlPlot:
+    """Plot the response of a system and of reduced models, with their errors.
+
+    Each pair of an output and an input gets the responses, and below them the
+    absolute errors on a log scale. The horizon is shaded. The axes follow the
+    system, so a model that diverges afterwards simply leaves the picture.
+
+    Parameters
+    ----------
+    sys : LTI system
+        Any system that `tl_balred` takes.
+    rsys : LTI system or list of LTI systems
+        One or several models of it.
+    tau : float or (float, float)
+        The horizon, as for `tl_balred`.
+    response : {"impulse", "step"}, default "impulse"
+        Which response. As in `control.impulse_response`, a continuous impulse
+        response leaves D out, and a discrete one is that to a pulse of area one.
+    past : float, default 0.5
+        How far to go on after the horizon, as a share of its length.
+    ax : array of matplotlib.axes.Axes, optional
+        Axes to draw on: two rows for each output and a column for each input.
+    title : str, optional
+        The title of the figure.
+    label : str or list of str, optional
+        A name for each model, optionally preceded by one for the system.
+
+    Returns
+    -------
+    control.ControlPlot
+        In ``lines[2 * i, j]`` the system's response from input j to output i and
+        then the models'; in ``lines[2 * i + 1, j]`` the errors.
+
+    Raises
+    ------
+    TypeError, ValueError
+        As for `tl_error`, and if `ax` or `label` has the wrong size.
+
+    Examples
+    --------
+    >>> G = control_tlmor.models.mass_spring_chain(20)
+    >>> models = ct.tl_balred(G, [2, 4], tau=10, warn_unstable=False)
+    >>> ct.tl_response_plot(G, models, tau=10).axes.shape
+    (2, 1)
+    """
+    given = list(rsys) if _is_several(rsys) else [rsys]
+    if not given:
+        raise ValueError("rsys must be a model or a list of models, but the list is empty")
+    pairs = [as_pair(sys, model, "rsys") for model in given]
+    system, models = pairs[0][0], [model for _, model in pairs]
+    horizon = arguments.horizon(tau, system.dt)
+    step = arguments.choice(response, "response", ("impulse", "step")) == "step"
+    past = arguments.positive(past, "past", or_zero=True)
+    names = _names(label, sys, given, models)
+
+    with computing():
+        times = _times(Problem(system, horizon), past)
+        full, *reduced = (_simulate(side, times, step) for side in (system, *models))
+        errors = [abs(full - values) for values in reduced]
+    inside = (times >= horizon.start) & (times <= horizon.end)
+    unit = system.dt or 1
+    style = {"drawstyle": "steps-post"} if system.discrete else {}
+    p, m = system.D.shape
+    canvas = Canvas(ax, 2 * p, m, [3, 2] * p)
+    for i, j in np.ndindex(p, m):
+        top, bottom = canvas.axes[2 * i : 2 * i + 2, j]
+        # Limits first: autoscaling to a diverged model can overflow.
+        bottom.set_yscale("log")
+        top.set_ylim(_limits(full[:, i, j], inside))
+        bottom.set_ylim(_log_limits([error[inside, i, j] for error in errors], top.get_ylim()))
+        canvas.draw(2 * i, j, times * unit, full[:, i, j], color="k", label=names[0], **style)
+        for k, (values, error) in enumerate(zip(reduced, errors, strict=True)):
+            line: dict[str, Any] = {"color": f"C{k}", "label": names[k + 1], **style}
+            canvas.draw(2 * i, j, times * unit, values[:, i, j], linestyle="--", **line)
+            canvas.draw(2 * i + 1, j, times * unit, error[:, i, j], linewidth=1, **line)
+        for axes in (top, bottom):
+            shaded = horizon.start * unit, min(horizon.end, times[-1]) * unit
+            axes.axvspan(*shaded, color="0.92", zorder=0)
+            axes.set_xlim(0, times[-1] * unit)
+    for i, output in enumerate(system.outputs or [f"y[{i}]" for i in range(p)]):
+        canvas.axes[2 * i, 0].set_ylabel(output)
+        canvas.axes[2 * i + 1, 0].set_ylabel("|error|")
+    for j, source in enumerate(system.inputs or [f"u[{j}]" for j in range(m)]):
+        canvas.axes[0, j].set_title(f"From {source}", fontsize="medium")
+        canvas.axes[-1, j].set_xlabel("Time [steps]" if system.dt is True else "Time [s]")
+    default = f"{response.capitalize()} response, horizon {interval(horizon, system.dt)}"
+    return canvas.result(title, default)
+
+
+def _is_several(rsys: Any) -> bool:
+    """Whether this is a list of models, and not the matrices of one."""
+    if not isinstance(rsys, list | tuple):
+        return False
+    first = rsys[0] if rsys else None
+    if isinstance(first, tuple):
+        return not all(isinstance(item, Number) for item in first)
+    return not (isinstance(first, list | Number) or hasattr(first, "ndim"))
+
+
+def _names(label: Any, sys: Any, given: list[Any], models: list[System]) -> list[str]:
+    def name(source: Any, default: str) -> str:
+        own = getattr(source, "name", None)
+        return (
+            default if own is None or own.startswith("sys[") else f"{own.split('$')[0]} ({default})"
+        )
+
+    defaults = [name(sys, "full")]
+    defaults += [name(s, f"r = {model.order}") for s, model in zip(given, models, strict=True)]
+    count = label.count(",") + 1 if isinstance(label, str) else np.size(label)
+    if count == len(defaults):
+        return labels(label, defaults)
+    return defaults[:1] + labels(label, defaults[1:])
+
+
+def _times(problem: Problem, past: float) -> Array:
+    """The times to show, in steps for a discrete system."""
+    full, horizon = problem.full, problem.horizon
+    end = horizon.end + past * horizon.length
+    if horizon.infinite:
+        settling = TIME_CONSTANTS / -full.growth * problem.units.time
+        end = horizon.start + (settling + full.model.order * horizon.discrete or 1)
+    exponents = full.horizon.exponents(full.poles) / problem.units.time * end
+    cycles = abs(exponents.imag[exponents.real > -LEAST_POINTS]).max(initial=0) / (2 * math.pi)
+    times = np.linspace(0, end, int(np.clip(PER_CYCLE * cycles, LEAST_POINTS, MOST_POINTS)) + 1)
+    return np.unique(np.ceil(times)) if horizon.discrete else times
+
+
+def _simulate(system: System, times: Array, step: bool) -> Array:
+    """The response as (time, output, input), with NaN wherever it has overflowed."""
+    end, discrete = times[-1], system.discrete
+    if system.sparse or system.order > MOST_DIRECT:
+        problem = Problem(system, Horizon(0, end, discrete)).settle()
+        A, B, C = problem.units.external(problem.full.model)
+    else:
+        A, B, C = tidy(system.realization())[0]
+    (n, m), D = B.shape, system.D
+    if step:  # the input becomes a state that holds its value
+        A = np.block([[A, B], [np.zeros((m, n)), discrete * np.eye(m)]])
+        B, C = np.eye(n + m, m, -n), np.hstack([C, D])
+    elif discrete:  # and here one that lasts for one step
+        A = np.block([[A, B], [np.zeros((m, n + m))]])
+        B, C = np.eye(n + m, m, -n) / (system.dt or 1), np.hstack([C, D])
+    unit = 1.0 if discrete else end
+    model = Realization(A * unit, B, C)
+    values = Response(model, Horizon(0, end / unit, discrete)).sample(times / unit)
+    return np.where(abs(values) < 1e150, values, np.nan)
+
+
+def _limits(values: Array, inside: Array) -> tuple[float, float]:
+    low, high = min(values[inside].min(initial=0), 0), max(values[inside].max(initial=0), 0)
+    reach = HEADROOM * (high - low) or math.inf
+    low, high = max(np.nanmin(values), low - reach), min(np.nanmax(values), high + reach)
+    margin = 0.15 * (high - low) or abs(high) or 1.0
+    return low - margin, high + margin
+
+
+def _log_limits(errors: list[Array], span: tuple[float, float]) -> tuple[float, float]:
+    """From a little below the typical error of the best model to the size of the response."""
+    size = span[1] - span[0]
+    typical = min((np.median(e[e > 0]) for e in errors if (e > 0).any()), default=0.0)
+    return float(np.clip(typical / 100, 1e-18 * size, 1e-3 * size)), 3 * size
