@@ -122,7 +122,9 @@ class Response:
 
     def gramian_units(self) -> Array:
         """Units of the state in which the two Gramians have like diagonals."""
-        reach, sight = (abs(side.factor).max(axis=1, initial=0) for side in (self, self.dual))
+        reach, sight = (
+            np.hypot.reduce(side.factor, axis=1, initial=0) for side in (self, self.dual)
+        )
         seen = (reach > 0) & (sight > 0)
         return np.sqrt(np.where(seen, reach, 1)) / np.sqrt(np.where(seen, sight, 1))
 

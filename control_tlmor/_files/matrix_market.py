@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._front.guard import warn
 from .variables import Variables
 
 # name.A, name.A.mtx, name_A.mtx or A.mtx, each optionally gzipped
@@ -51,9 +52,16 @@ def find_set(path: Path) -> Variables | None:
 def read_matrix(path: Path) -> Any:
     """The matrix in one file: sparse for the coordinate format, dense for the array format."""
     try:
-        return _parse(_text(path))
+        text = _text(path)
+        matrix = _parse(text)
     except ValueError as error:
         raise ValueError(f"{path.name} {error}") from None
+    if not text[-1].isspace():
+        warn(
+            f"{path.name} does not end with a line break, so its last number, "
+            f"{text.split()[-1]}, may have been truncated"
+        )
+    return matrix
 
 
 def _text(path: Path) -> str:

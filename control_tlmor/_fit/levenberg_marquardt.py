@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +12,26 @@ from scipy.linalg.lapack import dpotrs
 
 from .._dense.realization import Array
 from .modes import ROUNDING, Fit
+from .moves import crossed
 from .tangent import Tangent
 from .target import UnresolvedError
 
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e-28, 1e10
 # A step that delivers less than this share of its promise is corrected for curvature.
 GOOD_GAIN = 0.75
+# After one that delivers less than this, the damping rises at once to where it begins to
+# bite: this share of the curvature along the step.
+POOR_GAIN, BITE = 0.25, 0.1
 # A descent has stalled when this many steps together gain less than 100 √rtol, or 1%.
 PATIENCE, STALL, MOST_STALL = 30, 100.0, 0.01
+# It goes on while the second half of them gains less than this share of the first half.
+CLOSING = 0.5
 # A descent is given up if 40 more steps like its last 4 would not bring it below its rival.
 LOOK_BACK, LOOK_AHEAD = 4, 40
 # Unknowns that hit a bound are held and the step is solved again, this many times at most.
 BOUND_PASSES = 4
+# The steps in which a fit must prove itself after crossing a double pole.
+CROSSING_STEPS = 6
 
 #: What a trial step may raise when it lands somewhere absurd.
 BREAKDOWNS = (np.linalg.LinAlgError, UnresolvedError)
@@ -54,17 +63,20 @@ def descend(
         noise = fit.embedding.noise + fit.error * ROUNDING * max(fit.amplitude, 1)
         if fit.cost <= 4 * noise:
             return Descent(fit, True, "the error is at the level of rounding")
-        tangent = Tangent(fit)
-        better, damping = _step(tangent, damping, rtol * fit.cost + noise)
+        stall, negligible = min(STALL * math.sqrt(rtol), MOST_STALL), rtol * fit.cost + noise
+        better, message = None, f"the last {PATIENCE} steps gained less than {stall:.2g}"
+        if not _stalled(merits, stall):
+            better, damping = _step(Tangent(fit), damping, negligible)
+            message = "no step lowers the error by more than rtol"
+        if better is None and rival == math.inf:
+            better, damping = _across(fit, negligible), FIRST_DAMPING
+            merits = merits[-LOOK_BACK:]
         if better is None:
-            return Descent(fit, True, "no step lowers the error by more than rtol")
+            return Descent(fit, True, message)
         fit = better
         merits.append(fit.merit)
         if observe(fit):
             return Descent(fit, False, "stopped by the callback")
-        stall = min(STALL * math.sqrt(rtol), MOST_STALL)
-        if len(merits) > PATIENCE and merits[-PATIENCE - 1] < (1 + stall) * fit.merit:
-            return Descent(fit, True, f"the last {PATIENCE} steps gained less than {stall:.2g}")
         if len(merits) > LOOK_BACK:
             rate = min(fit.merit / merits[-LOOK_BACK - 1], 1)
             if fit.merit * rate ** (LOOK_AHEAD / LOOK_BACK) > rival:
@@ -72,6 +84,31 @@ def descend(
         if abs(math.log(fit.next_ridge / fit.ridge)) > 0.2 and _feels(fit, rtol):
             fit = Fit(fit.target, fit.modes, fit.next_ridge, fit.error)
     return Descent(fit, False, "maxiter was reached")
+
+
+def _stalled(merits: list[float], stall: float) -> bool:
+    """Whether the last steps gained little, and are not closing in on a minimum either."""
+    if len(merits) <= PATIENCE:
+        return False
+    first, middle, last = merits[-PATIENCE - 1 :: PATIENCE // 2]
+    return first < (1 + stall) * last and not 0 < middle - last < CLOSING * (first - middle)
+
+
+def _across(fit: Fit, negligible: float) -> Fit | None:
+    """A better fit on the other side of a double pole.
+
+    Amplitudes grow without bound as two poles meet, so their price can halt a descent
+    just short of a crossing that the error alone would make.
+    """
+    modes = crossed(fit)
+    if modes is None:
+        return None
+    with suppress(*BREAKDOWNS):
+        trial = Fit(fit.target, modes, fit.ridge, fit.error)
+        trial = descend(trial, CROSSING_STEPS, 0.0, lambda _: False, fit.merit).fit
+        if trial.merit**2 < fit.merit**2 - negligible:
+            return trial
+    return None
 
 
 def _feels(fit: Fit, rtol: float) -> bool:
@@ -96,8 +133,10 @@ def _step(tangent: Tangent, damping: float, negligible: float) -> tuple[Fit | No
         trial = _try(tangent, step) if promise > 0 else None
         if trial is not None and fit.cost - trial.cost < GOOD_GAIN * promise:
             trial = _corrected(tangent, trial, step, fit.residual - image, R)
-        if trial is not None and trial.cost < fit.cost:
-            gain = min((fit.cost - trial.cost) / promise, 1)
+        gain = 0.0 if trial is None else min((fit.cost - trial.cost) / promise, 1)
+        if gain < POOR_GAIN and promise > 0:
+            damping = max(damping, BITE * float(np.sum(image**2) / (step @ step)))
+        if gain > 0:
             return trial, max(damping * max(0.1, 1 - (2 * gain - 1) ** 3), LEAST_DAMPING)
         damping, growth, rejected = damping * growth, 2 * growth, True
     return None, damping

@@ -21,7 +21,7 @@ from .embedding import merge, split
 from .target import Target
 
 # κ: amplitudes up to this many times the norm of the response are nearly free.
-FREE_AMPLITUDE = 300.0
+FREE_AMPLITUDE = 1000.0
 # α: beyond them, ten times the amplitude must take 11% off the error.
 AMPLITUDE_PRICE = 0.05
 # The rounding error of a mode of amplitude one, and so the least ridge.

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import islice, zip_longest
+from itertools import islice, pairwise, zip_longest
+from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 
 from .._dense.realization import Array
-from .modes import Fit, Modes
+from .modes import Fit, Modes, make_modes
 from .target import Target
 
 # Candidate poles: this many per decade of speed, at these damping ratios,
@@ -24,6 +25,8 @@ MOST_OWN = 250
 ALIKE = 0.8
 # What is left of a candidate outside the model's span is known to about this.
 SPAN_NOISE = 1e-12
+# A mode this many times the size of the response may be about to meet another.
+MEETING = 5.0
 
 
 def candidates(target: Target, pairs: bool) -> Array:
@@ -116,6 +119,32 @@ def exchanges(fit: Fit) -> Iterator[Modes]:
         smaller = Fit(fit.target, fewer, fit.ridge, fit.error)
         # The best candidate is often the mode that was just dropped, so offer two.
         yield from islice(additions(smaller, fit.modes.order - fewer.order == 2), 2)
+
+
+def crossed(fit: Fit) -> Modes | None:
+    """The fit's modes with its nearly double pole a ± δ turned into a ± iδ, or the reverse."""
+    modes = fit.modes
+    large = np.linalg.norm(fit.amplitudes, axis=1) > MEETING
+    reals = sorted(np.flatnonzero(large & ~modes.pairs), key=lambda i: modes.poles[i].real)
+    gaps: dict[tuple[Any, ...], float]
+    gaps = {(i,): 2 * modes.poles[i].imag for i in np.flatnonzero(large & modes.pairs)}
+    gaps |= {(i, j): (modes.poles[j] - modes.poles[i]).real for i, j in pairwise(reals)}
+    if not gaps:
+        return None
+    group = list(min(gaps, key=gaps.__getitem__))
+    poles, b = modes.poles[group], modes.directions[group]
+    b = b / b[:, abs(b[0]).argmax(), None]
+    if len(group) == 1:
+        poles, b = (np.array([x[0].real + x[0].imag, x[0].real - x[0].imag]) for x in (poles, b))
+    else:
+        poles, b = (np.array([[1 + 1j, 1 - 1j]]) @ x / 2 for x in (poles, b))
+    new = make_modes(
+        np.r_[np.delete(modes.poles, group), poles],
+        np.vstack([np.delete(modes.directions, group, axis=0), b]),
+    )
+    if new.order != modes.order or not np.isfinite(new.directions).all():
+        return None
+    return new._replace(poles=fit.target.confine(new.poles))
 
 
 def shaken(fit: Fit, generator: np.random.Generator) -> Modes:

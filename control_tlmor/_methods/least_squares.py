@@ -71,6 +71,8 @@ class LeastSquares(Reducer):
         outcomes: dict[int, Outcome] = {}
         for order in sorted(useful):
             outcome = self._trimmed(self._outcome(useful[order]))
+            if useful[order] < order and outcome.error > self._floor:
+                outcome = min(outcome, self._starts.start(order), key=lambda other: other.error)
             if self._effort and outcomes:
                 smaller = min(outcomes.values(), key=lambda other: other.error)
                 outcome = outcome if outcome.error < smaller.error else smaller

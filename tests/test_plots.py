@@ -1,0 +1,86 @@
+"""The plots show the right numbers, in python-control's conventions."""
+
+import control as ct
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import truth
+from numpy.testing import assert_allclose
+from truth import s
+
+from control_tlmor import models
+
+pytestmark = truth.ANY_STABILITY
+
+
+@pytest.mark.parametrize("response", ["impulse", "step"])
+@pytest.mark.parametrize("dt", [0, 0.5])
+def test_responses_are_those_of_python_control(response, dt):
+    G = models.mass_spring_chain(6, channels=2)[:, 0]
+    G = truth.with_feedthrough(G.sample(dt), np.ones((2, 1))) if dt else G
+    R = ct.tl_balred(G, 3, 8)
+    plot = ct.tl_response_plot(G, R, 8, response=response)
+    assert isinstance(plot, ct.ControlPlot)
+    T = plot.lines[0, 0][0].get_xdata()
+    assert T[-1] == 12
+    simulate = ct.step_response if response == "step" else ct.impulse_response
+    full, reduced = (simulate(X, T, squeeze=False).outputs[1, 0] for X in (G, R))
+    assert_allclose([line.get_ydata() for line in plot.lines[2, 0]], [full, reduced], atol=1e-9)
+    assert_allclose(plot.lines[3, 0][0].get_ydata(), abs(full - reduced), atol=1e-9)
+    assert plot.axes[3, 0].get_yscale() == "log"
+    assert plot.axes[2, 0].get_ylabel() == G.output_labels[1]
+    assert G.input_labels[0] in plot.axes[0, 0].get_title()
+    plot.figure.canvas.draw()
+
+
+def test_a_diverging_model_does_not_ruin_the_axes():
+    G = 1 / (s + 1)
+    plot = ct.tl_response_plot(G, [G, G + 1e-200 / (s - 450)], 1, past=2)
+    assert plot.axes[0, 0].get_ylim()[1] < 2
+    assert plot.axes[1, 0].get_ylim()[1] < 10
+    plot.figure.canvas.draw()
+
+
+def test_axes_title_labels_and_shading():
+    G = models.heat(300, sparse=True)
+    figure, axes = plt.subplots(2)
+    reduced = ct.tl_balred(G, [1, 2], (0.1, 0.3))
+    plot = ct.tl_response_plot(G, reduced, (0.1, 0.3), ax=axes, title="Rod", label=["a", "b"])
+    assert plot.figure is figure
+    assert [text.get_text() for text in figure.texts] == ["Rod"]
+    assert [text.get_text() for text in plot.legend.get_texts()] == ["rod (full)", "a", "b"]
+    shade = axes[0].patches[0]
+    assert_allclose(
+        shade.get_extents().transformed(axes[0].transData.inverted()).intervalx, [0.1, 0.3]
+    )
+    with pytest.raises(ValueError, match="ax must be a 2 x 1"):
+        ct.tl_response_plot(G, reduced, 1, ax=axes[0])
+    with pytest.raises(ValueError, match="label must hold 2"):
+        ct.tl_response_plot(G, reduced, 1, label="one")
+
+
+def test_infinite_horizon_and_a_model_given_as_matrices():
+    plot = ct.tl_response_plot(1 / (s + 2), ([[-2]], [[1]], [[1]]), np.inf)
+    line = plot.lines[0, 0][1]
+    assert_allclose(line.get_ydata(), np.exp(-2 * line.get_xdata()))
+
+
+def test_singular_value_plot():
+    G = truth.random_system(5, 2, 2)
+    limited, ordinary = ct.tl_hsv_plot(G, 1, label=["a", "b"]).lines[0, 0]
+    assert_allclose(limited.get_ydata(), ct.tl_hsvd(G, 1))
+    assert_allclose(ordinary.get_ydata(), np.real(ct.hsvd(G)))
+    unstable = ct.tl_hsv_plot(1 / s**2, 1)
+    assert "not stable" in unstable.legend.get_texts()[0].get_text()
+    assert len(unstable.lines[0, 0]) == 1
+
+
+def test_order_plot():
+    G = truth.random_system(6)
+    plot = ct.tl_order_plot(G, [2, 1], 1, methods=["balred", "bfgs"])
+    norm = truth.error(G, None, 1.0)
+    truncated, optimal = (line.get_ydata() for line in plot.lines[0, 0])
+    assert_allclose(truncated, [truth.error(G, R, 1.0) / norm for R in ct.tl_balred(G, [1, 2], 1)])
+    assert_allclose(plot.lines[1, 0][0].get_ydata(), 100 * (1 - optimal / truncated))
+    with pytest.raises(ValueError, match="methods must be one of"):
+        ct.tl_order_plot(G, [1], 1, methods=["irka"])

@@ -1,0 +1,156 @@
+"""Independent values to compare with. Nothing here calls the package's numerics."""
+
+import os
+from pathlib import Path
+
+import control as ct
+import mpmath as mp
+import numpy as np
+import pytest
+import scipy.io
+import scipy.linalg as la
+import scipy.sparse as sp
+
+MODELS = Path(os.environ.get("TLMOR_MODELS", Path(__file__).parents[2] / "shared" / "models"))
+s = ct.tf("s")
+
+
+def benchmark_path(name):
+    path = MODELS / f"{name}.mat"
+    if not path.is_file():
+        pytest.skip(f"{path.name} is absent: set TLMOR_MODELS to a folder of benchmark models")
+    return path
+
+
+def dense(matrix):
+    return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix, float)
+
+
+def benchmark(name):
+    data = scipy.io.loadmat(benchmark_path(name))
+    return ct.ss(*(dense(data[key]) for key in "ABC"), 0)
+
+
+def random_system(n, m=1, p=1, seed=0, dt=0):
+    """A stable, strictly proper system with real and complex poles in general position."""
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(n, n))
+    A -= (la.eigvals(A).real.max() + 0.3) * np.eye(n)
+    A = la.expm(0.2 * A) if dt else A
+    return ct.ss(A, rng.normal(size=(n, m)), rng.normal(size=(p, n)), 0, dt)
+
+
+def with_feedthrough(G, D):
+    return ct.ss(G.A, G.B, G.C, D, G.dt, inputs=G.input_labels, outputs=G.output_labels)
+
+
+def transformed(G, T):
+    return ct.ss(la.solve(T, G.A @ T), la.solve(T, G.B), G.C @ T, G.D, G.dt)
+
+
+def window(tau):
+    return tau if isinstance(tau, tuple) else (0, tau)
+
+
+def rule(G, tau, panels=16):
+    """Nodes and weights: Gauss panels graded toward the start, or the steps."""
+    start, end = window(tau)
+    if G.dt:
+        steps = np.arange(round(start / G.dt), round(end / G.dt))
+        return steps, np.ones(len(steps))
+    x, w = np.polynomial.legendre.leggauss(16)
+    edges = start + (end - start) / panels * np.r_[0, 4.0 ** np.arange(-3, 0), 1 : panels + 1]
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * (x + 1) / 2).ravel(), (widths * w / 2).ravel()
+
+
+def transitions(A, times, discrete):
+    return np.array([np.linalg.matrix_power(A, t) if discrete else la.expm(A * t) for t in times])
+
+
+def impulse(G, times):
+    if not G.nstates:
+        return np.zeros((len(times), *G.D.shape))
+    return G.C @ transitions(G.A, times, G.dt) @ G.B
+
+
+def error(G, R, tau, panels=16):
+    """The error without D, by plain quadrature or summation. R = None gives the norm."""
+    times, weights = rule(G, tau, panels)
+    gap = impulse(G, times) - (0 if R is None else impulse(R, times))
+    return np.sqrt(weights @ (gap**2).sum(axis=(1, 2)))
+
+
+def gramian(G, kind, tau):
+    times, weights = rule(G, tau)
+    A, B = (G.A, G.B) if kind == "c" else (G.A.T, G.C.T)
+    X = transitions(A, times, G.dt) @ B
+    return np.einsum("t,tik,tjk->ij", weights, X, X)
+
+
+def modes(G):
+    """Poles and residue factors in double precision, for a well diagonalisable system."""
+    poles, V = la.eig(G.A)
+    return poles, la.solve(V, G.B), G.C @ V
+
+
+def modal_error(G, R, tau):
+    """The error from the closed form for exponentials: any horizon, half the digits."""
+    poles, B, C = modes(G if R is None else G - R)
+    pairs = poles[:, None] * poles.conj() if G.dt else poles[:, None] + poles.conj()
+    if np.isinf(tau):
+        kernel = 1 / (1 - pairs) if G.dt else -1 / pairs
+    elif G.dt:
+        kernel = (1 - pairs ** round(tau / G.dt)) / (1 - pairs)
+    else:
+        kernel = np.where(pairs == 0, tau, np.expm1(pairs * tau) / np.where(pairs == 0, 1, pairs))
+    return np.sqrt(np.sum(kernel * (B @ B.conj().T) * (C.T @ C.conj())).real)
+
+
+def precise_norm(poles, residues, tau):
+    """The norm of a scalar sum of exponentials in 130 digits."""
+    with mp.workdps(130):
+        terms = [(mp.mpc(p), mp.mpc(r)) for p, r in zip(poles, residues, strict=True)]
+        total = mp.fsum(
+            a * b * (mp.expm1((p + q) * tau) / (p + q) if p + q else tau)
+            for p, a in terms
+            for q, b in terms
+        )
+        return float(mp.sqrt(total.real))
+
+
+def precise_tf_norm(G, tau):
+    """The norm of a transfer function with simple poles, from its exact coefficients."""
+    with mp.workdps(130):
+        num, den = ([mp.mpf(float(c)) for c in part[0][0]] for part in (G.num, G.den))
+        companion = mp.zeros(len(den) - 1)
+        for k in range(len(den) - 1):
+            companion[0, k] = -den[k + 1] / den[0]
+            if k:
+                companion[k, k - 1] = 1
+        poles = mp.eig(companion, left=False, right=False)
+        slope = [c * (len(den) - 1 - k) for k, c in enumerate(den[:-1])]
+
+        def value(coefficients, x):
+            return mp.fsum(c * x**k for k, c in enumerate(reversed(coefficients)))
+
+        return precise_norm(poles, [value(num, p) / value(slope, p) for p in poles], tau)
+
+
+def balanced_truncation(G, r, P, Q):
+    """The textbook square-root method from given Gramians."""
+    Zc, Zo = (V * np.sqrt(abs(w)) for w, V in map(la.eigh, (P, Q)))
+    U, values, Vt = la.svd(Zo.T @ Zc)
+    V, W = Zc @ Vt[:r].T / np.sqrt(values[:r]), Zo @ U[:, :r] / np.sqrt(values[:r])
+    return ct.ss(W.T @ G.A @ V, W.T @ G.B, G.C @ V, G.D, G.dt)
+
+
+def is_stable(G):
+    poles = la.eigvals(G.A)
+    return bool((abs(poles) < 1).all() if G.dt else (poles.real < 0).all())
+
+
+#: Horizons of each kind, as (dt, tau).
+HORIZONS = [(0, 2.0), (0, (0.5, 2.0)), (0.1, 2.3), (0.1, (0.4, 2.3))]
+#: For tests in which the stability of a model is beside the point.
+ANY_STABILITY = pytest.mark.filterwarnings("ignore:the system is stable but")
