@@ -30,8 +30,8 @@ CLOSING = 0.5
 LOOK_BACK, LOOK_AHEAD = 4, 40
 # Unknowns that hit a bound are held and the step is solved again, this many times at most.
 BOUND_PASSES = 4
-# The steps in which a fit must prove itself after crossing a double pole.
-CROSSING_STEPS = 6
+# A full descent may cross a double pole this often, with this many steps to prove each time.
+CROSSINGS, CROSSING_STEPS = 2, 6
 
 #: What a trial step may raise when it lands somewhere absurd.
 BREAKDOWNS = (np.linalg.LinAlgError, UnresolvedError)
@@ -58,6 +58,7 @@ def descend(
     shows no prospect of a merit below `rival`.
     """
     damping, merits = FIRST_DAMPING, [fit.merit]
+    crossings = CROSSINGS if rival == math.inf else 0
     for _ in range(maxiter):
         # A change of the cost below this is rounding.
         noise = fit.embedding.noise + fit.error * ROUNDING * max(fit.amplitude, 1)
@@ -68,7 +69,8 @@ def descend(
         if not _stalled(merits, stall):
             better, damping = _step(Tangent(fit), damping, negligible)
             message = "no step lowers the error by more than rtol"
-        if better is None and rival == math.inf:
+        if better is None and crossings:
+            crossings -= 1
             better, damping = _across(fit, negligible), FIRST_DAMPING
             merits = merits[-LOOK_BACK:]
         if better is None:
@@ -104,7 +106,7 @@ def _across(fit: Fit, negligible: float) -> Fit | None:
     if modes is None:
         return None
     with suppress(*BREAKDOWNS):
-        trial = Fit(fit.target, modes, fit.ridge, fit.error)
+        trial = Fit.first(fit.target, modes, fit.error)
         trial = descend(trial, CROSSING_STEPS, 0.0, lambda _: False, fit.merit).fit
         if trial.merit**2 < fit.merit**2 - negligible:
             return trial

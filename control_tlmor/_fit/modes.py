@@ -22,6 +22,8 @@ from .target import Target
 
 # κ: amplitudes up to this many times the norm of the response are nearly free.
 FREE_AMPLITUDE = 1000.0
+# A descent pays nothing until it has once exceeded this, so ordinary minima are not biased.
+UNPRICED_AMPLITUDE = 100.0
 # α: beyond them, ten times the amplitude must take 11% off the error.
 AMPLITUDE_PRICE = 0.05
 # The rounding error of a mode of amplitude one, and so the least ridge.
@@ -141,6 +143,8 @@ class Fit:
     def first(cls, target: Target, modes: Modes, error: float) -> Fit:
         """The fit with the ridge that suits it, given only a guess of its error."""
         rough = cls(target, modes, ROUNDING, error)
+        if rough.next_ridge == ROUNDING and not rough.embedding.noise:
+            return rough
         return cls(target, modes, rough.next_ridge, rough.error)
 
     @property
@@ -152,6 +156,8 @@ class Fit:
     @property
     def next_ridge(self) -> float:
         """The ridge for which lowering the cost lowers the merit."""
+        if self.ridge == ROUNDING and self.amplitude < UNPRICED_AMPLITUDE:
+            return ROUNDING
         weight = AMPLITUDE_PRICE * self.error**2 / (FREE_AMPLITUDE**2 + self.amplitude**2)
         return math.sqrt(weight + ROUNDING**2)
 

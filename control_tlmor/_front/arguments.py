@@ -16,7 +16,7 @@ Tau = float | Sequence[float] | Array
 Orders = int | Sequence[int] | Array
 
 # A time this near a whole number of steps is that number: 0.3 / 0.1 is 3.
-WHOLE_STEP = 1e-12
+WHOLE_STEP = 1e-9
 
 
 def horizon(tau: Any, dt: float | bool | None, allow_empty: bool = False) -> Horizon:

@@ -199,6 +199,7 @@ class LeastSquares(Reducer):
                 modes = modes_of(seed.model, self._target)
                 seed = Fit.first(self._target, modes, seed.error / self.full.norm)
             fit = moves.resized(seed, order)
+            fit = Fit.first(self._target, fit.modes, fit.error)
             descent = Descent(fit, False, "stopped by the callback")
             if not self.observer.stopped:
                 descent = descend(fit, maxiter, self._rtol, self._observe)
