@@ -169,6 +169,21 @@ def test_very_many_cycles(dt, tau):
     assert ct.tl_optimality(G, R, tau).stationary
 
 
+@pytest.mark.parametrize(
+    ("G", "r"),
+    [
+        (1e-6 / s**2 + 1 / (s**2 + 1) + 1 / (s**2 + 1e-5 * s + 9), 3),
+        (ct.tf(1, [1, -0.99999, *[0] * 20], True) + ct.tf(1, [1, 0.99998], True) / 2, 1),
+    ],
+    ids=["rigid body", "delay"],
+)
+def test_repeated_poles_on_a_horizon_too_long_to_sample(G, r):
+    R, info = ct.tl_h2opt(G, r, 1e6, effort=0, full_output=True)
+    assert info.converged
+    assert info.error < info.initial_error
+    assert ct.tl_optimality(G, R, 1e6).stationary
+
+
 def test_undamped_modes_for_a_million_seconds():
     R = ct.tl_h2opt(1 / (s**2 + 1) + 1 / (s**2 + 9), 2, 1e6)
     assert R.poles().imag.max() == pytest.approx(1, rel=1e-8)

@@ -55,8 +55,22 @@ def test_a_hundred_million_cycles():
 
 
 def test_warns_when_rounding_decides_the_phase():
-    with pytest.warns(UserWarning, match="so many cycles"):
+    with pytest.warns(UserWarning, match="very many cycles"):
         ct.tl_norm(1 / (s**2 + 1), 1e14)
+
+
+def test_a_jordan_block_in_disguise():
+    G = truth.transformed(ct.ss([[0, 1], [0, 0]], [[0], [1]], [[1, 0]], 0), [[1, 0.3], [0.7, -1]])
+    assert ct.tl_norm(G, 1e4) ** 2 == pytest.approx(1e12 / 3, rel=1e-7)
+    W = ct.tl_gram(G, "c", 1e4)
+    assert (G.C @ W @ G.C.T).item() == pytest.approx(1e12 / 3, rel=1e-7)
+    with pytest.warns(UserWarning, match="sensitive to rounding"):
+        assert ct.tl_norm(G, 1e7) ** 2 == pytest.approx(1e21 / 3, rel=0.05)
+
+
+def test_a_discrete_double_integrator_for_a_billion_steps():
+    G, N = ct.tf(1, np.poly([1, 1, 0]), True), 10**9
+    assert ct.tl_norm(G, N + 2) ** 2 == pytest.approx(N * (N + 1) * (2 * N + 1) / 6, rel=1e-13)
 
 
 @pytest.mark.parametrize(("tau", "steps"), [(0.05, 0), (0.1, 1), (0.29, 2), (0.3, 3), (0.7, 7)])

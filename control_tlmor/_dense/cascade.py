@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg as la
 
-from .realization import Array, Realization, power_of_two
+from .realization import EPS, Array, Realization, power_of_two
 
 Fraction = tuple[Array, Array]
 
@@ -62,6 +62,11 @@ def _cascade(numerator: Array, denominator: Array) -> Realization:
 
 def _sections(denominator: Array) -> list[Array]:
     """Real monic factors of degree one or two: the fastest first, then the best damped."""
+    # A repeated root at ±1, a discrete integrator, must not be split by rounding.
+    for root in (1, -1):
+        quotient, remainder = np.polydiv(denominator, [1, -root])
+        if len(denominator) > 2 and abs(remainder[-1]) <= EPS * abs(denominator).sum():
+            return [*_sections(quotient), np.array([1.0, -root])]
     if len(denominator) <= 3:
         return [denominator]
     # Roots are accurate relative to the coefficients only if those are of like size.

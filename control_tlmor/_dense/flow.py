@@ -80,6 +80,11 @@ class Flow:
         np.fill_diagonal(square, np.where(near_one, 1 + offset, square.diagonal()))
         return square
 
+    def loop_gain(self, level: int) -> float:
+        """The largest |Eᵢⱼ Eⱼᵢ| of a step: what squaring it must cancel, in any units of state."""
+        E = self.step(level)
+        return float(abs(E * E.T).max(initial=0))
+
     def extinct(self, level: int) -> bool:
         """Whether every state has died out after 2^level."""
         return level >= self.cell and bool(abs(self.step(level)).max(initial=0) < EXTINCT)

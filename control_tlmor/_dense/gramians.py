@@ -14,7 +14,7 @@ import slycot
 from scipy.linalg.lapack import dtrsyl
 
 from .flow import cell_rule, double_up
-from .realization import EPS, Array, magnitude
+from .realization import EPS, Array, generic, magnitude
 from .response import Response
 
 # The relative error that a closed form may have, by its condition estimate.
@@ -58,7 +58,7 @@ def sylvester(left: Response, right: Response) -> Array | None:
 
     # Distant eigenvalues do not make a non-normal equation well conditioned. A generic
     # right-hand side shows how much it amplifies rounding errors.
-    probe = np.cos(np.arange(len(T) * len(Tr)) ** 2.0).reshape(len(T), len(Tr))
+    probe = generic((len(T), len(Tr)))
     if not magnitude(probe) > magnitude(solve(probe)) * _least_separation(left, right):
         return None
     return _verified(U @ solve(-(U.T @ left.entry) @ (Ur.T @ right.entry).T) @ Ur.T, left, right)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,11 @@ def magnitude(matrix: Array) -> float:
 def power_of_two(values: Any) -> Any:
     """A power of two near each value, 1 for zero: scaling by it rounds nothing."""
     return np.ldexp(1.0, np.frexp(values)[1])
+
+
+def generic(shape: tuple[int, ...]) -> Array:
+    """A fixed array of size one with no structure, where chance would do but must not be used."""
+    return np.cos(np.arange(1, math.prod(shape) + 1) ** 2.0).reshape(shape)
 
 
 def triangle(matrix: Array) -> Array:

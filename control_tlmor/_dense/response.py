@@ -70,6 +70,16 @@ class Response:
             level += 1
         return min(2.0**level, self.horizon.length)
 
+    def squaring_loss(self) -> float:
+        """The factor by which squaring amplifies rounding errors. One for a triangular A."""
+        loss, level = 1.0, self.flow.cell
+        while 2.0 ** (level + 1) < self.horizon.end and not self.flow.extinct(level):
+            radius = np.exp(max(self.growth, 0) * 2.0**level)
+            loss, level = max(loss, self.flow.loop_gain(level) / radius / radius), level + 1
+            if not loss < 1 / EPS or not np.isfinite(self.flow.step(level)).all():
+                break
+        return loss
+
     @cached_property
     def dual(self) -> Response:
         """The transposed response, whose Gramian is the observability Gramian."""

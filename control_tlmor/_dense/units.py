@@ -19,6 +19,12 @@ from .response import Response
 MAX_GROWTH = 340.0
 # What a refusal suggests instead, leaving room for polynomial factors.
 SAFE_GROWTH = 300.0
+# One n x n matrix is held for each doubling of time, in this much memory at most.
+MOST_BYTES = 8 * 2**30
+# Where squaring amplifies rounding errors by more than this, as for a companion matrix or a
+# Jordan block in disguise, the Schur form is used. It is not used always because it mixes
+# the errors of fast poles into slow ones.
+MOST_LOSS = 1e4
 
 
 class HorizonTooLongError(OverflowError):
@@ -40,13 +46,18 @@ class UnstableError(ValueError):
 
 
 class Units(NamedTuple):
-    """The user's measure of the internal units. `states` are those kept, `sizes` their units."""
+    """The user's measure of the internal units.
+
+    Of the user's state the entries `states` are kept, divided by `sizes`, and
+    multiplied by the transpose of `rotation` if there is one.
+    """
 
     time: float
     input: float
     output: float
     states: Array
     sizes: Array
+    rotation: Array | None = None
 
     @property
     def norm(self) -> float:
@@ -57,6 +68,13 @@ class Units(NamedTuple):
     def gain(self) -> float:
         """The unit of a transfer function."""
         return self.input * self.output * self.time
+
+    def lift(self, Z: Array, order: int) -> Array:
+        """The rows of a Gramian factor in the user's state, of `order` entries."""
+        lifted = np.zeros((order, Z.shape[1]))
+        lifted[self.states] = Z if self.rotation is None else self.rotation @ Z
+        lifted[self.states] *= self.sizes[:, None] * (self.input * math.sqrt(self.time))
+        return lifted
 
     def internal(self, model: Realization) -> Realization:
         """A reduced model of the user's in internal units."""
@@ -94,7 +112,23 @@ def normalize(model: Realization, horizon: Horizon) -> tuple[Response, Units]:
             raise UnstableError("tau=inf", "choose a finite tau")
     elif growth * horizon.end > MAX_GROWTH:
         raise HorizonTooLongError(growth)
+    _check_memory(response)
+    if response.squaring_loss() > MOST_LOSS:
+        T, U, _ = response.flow.schur()
+        _, B, C = response.model
+        response = Response(Realization(T, U.T @ B, C @ U), response.horizon)
+        units = units._replace(rotation=U)
     return response, units
+
+
+def _check_memory(response: Response) -> None:
+    span = min(response.horizon.end, 1e3 / -response.growth if response.stable else math.inf)
+    needed = response.model.A.nbytes * (math.log2(max(span, 1)) - response.flow.cell + 8)
+    if needed > MOST_BYTES:
+        raise ValueError(
+            f"the system would need {needed / 2**30:.0f} GiB on this horizon, past the limit of "
+            f"{MOST_BYTES // 2**30} GiB: pass it as a SparseStateSpace, or shorten tau"
+        )
 
 
 def tidy(model: Realization) -> tuple[Realization, Array, Array]:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
-from .._dense.realization import EPS, Array, Realization, magnitude, triangle
+from .._dense.realization import EPS, Array, Realization, generic, magnitude, triangle
 from .embedding import merge, split
 from .target import Target
 
@@ -98,12 +98,12 @@ def diagonalize(A: Array, B: Array) -> Modes:
 def modes_of(model: Realization, target: Target) -> Modes:
     """Admissible modes near those of any model, a defective one included."""
     A, B, _ = model.transposed() if target.transposed else model
-    generic = np.cos(np.arange(A.size) ** 2.0).reshape(A.shape) * max(magnitude(A), target.rate)
+    nudge = generic(A.shape) * max(magnitude(A), target.rate)
     for size in SPLITS:
-        V = np.linalg.eig(A + size * generic)[1]
+        V = np.linalg.eig(A + size * nudge)[1]
         if la.svdvals(V / np.linalg.norm(V, axis=1)[:, None].clip(EPS))[-1] > INDEPENDENT:
             break
-    poles, directions = diagonalize(A + size * generic, B)
+    poles, directions = diagonalize(A + size * nudge, B)
     return Modes(target.confine(poles, reflect=True), directions)
 
 

@@ -8,6 +8,7 @@ does not depend on the horizon. The price is half the digits: `noise` says how m
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import scipy.linalg as la
@@ -16,36 +17,33 @@ from .._dense.horizon import Horizon
 from .._dense.realization import EPS, Array
 from .._dense.response import Response
 from .embedding import Embedding, log_peaks, merge, split
+from .expansion import Expansion, by_eigenvectors, with_circles
 
 # Added to the unit diagonal of the Gram matrix; the first that makes it definite is used.
 JITTERS = (1e-14, 1e-12, 1e-10, 1e-8)
 # Within this modulus the closed forms cancel, and their series converge in 16 terms.
 SERIES_RADIUS = 0.5
 _SERIES = np.array([[1 / math.factorial(k) / (k + j + 1) for j in range(3)] for k in range(16)])
+# With less noise than this from the eigenvectors, nothing else is tried.
+GOOD_ENOUGH = 1e-11
 FLOPS_PER_INNER_PRODUCT = 2000
 
 
 class Spectrum:
     """The modal expansion of a response that starts at time zero."""
 
-    def __init__(self, response: Response) -> None:
+    def __init__(self, response: Response, expansion: Expansion) -> None:
         self._horizon = horizon = response.horizon
-        A, B, C = response.model
-        poles, V = np.linalg.eig(A)
-        self._exponents = s = horizon.exponents(poles)
-        self._C = C @ V * np.exp(log_peaks(s, horizon.length)) / response.norm
-        #: The uncertainty of a squared error: large if the modes cancel, as defective ones do.
-        self.noise = math.inf
-        try:
-            self._B = np.linalg.solve(V, B)
-        except np.linalg.LinAlgError:
-            return
+        self._exponents = s = horizon.exponents(expansion.poles)
+        self._B = expansion.B
+        self._C = expansion.C * np.exp(log_peaks(s, horizon.length)) / response.norm
         gram = moments(s, s.conj(), horizon)[0] * (self._B @ self._B.conj().T)
         gram *= self._C.T @ self._C.conj()
         self._energy = gram.sum().real
         noise = 4 * EPS * np.sqrt(abs(gram.diagonal())).sum() ** 2
         # A relative error d of the expansion shows as 2d in its norm, and as d² in an error.
         noise += (self._energy - 1) ** 2
+        #: The uncertainty of a squared error: large if the terms cancel.
         self.noise = float(noise) if np.isfinite(noise) else math.inf
 
     def embed(self, exponents: Array, candidates: Array) -> Embedding:
@@ -79,6 +77,18 @@ class Spectrum:
             frame=None,
             work=FLOPS_PER_INNER_PRODUCT * len(s) * (len(s) + len(self._exponents)),
         )
+
+
+def best_spectrum(response: Response) -> Spectrum | None:
+    """The spectrum from the more accurate expansion, if either is of any use."""
+    best = None
+    for expand in (by_eigenvectors, with_circles):
+        with suppress(np.linalg.LinAlgError):
+            spectrum = Spectrum(response, expand(response))
+            best = spectrum if spectrum.noise < (best.noise if best else 1) else best
+        if best and best.noise < GOOD_ENOUGH:
+            break
+    return best
 
 
 def moments(a: Array, b: Array, horizon: Horizon) -> list[Array]:

@@ -12,13 +12,13 @@ from .._dense.response import Response
 from .._dense.stability import stability_bound
 from .embedding import Embedding
 from .quadrature import Quadrature
-from .spectral import Spectrum
+from .spectral import Spectrum, best_spectrum
 
 # A mode may grow by exp(100) more than the system does. Beyond that it only fits the endpoint.
 EXTRA_GROWTH = 100.0
-# Before a window opens a mode may decay by exp(30) more than the system does; the
-# model is that much larger there than the system.
-EXTRA_DECAY = 30.0
+# A mode that decays before a window opens makes the model that much larger there. It may
+# decay by exp(10) more than the system's slowest, or like any that survives exp(30) more.
+EXTRA_DECAY, SURVIVING = 10.0, 30.0
 # No pole is faster than 4 times the system's fastest, or than 200 / τ if that is more.
 SPEED_RATIO, LEAST_SPEED = 4.0, 200.0
 # In discrete time, poles of modulus exp(-25) serve as delays.
@@ -69,26 +69,28 @@ class Target:
             self.highest = stability_bound(full)
         self.lowest = -DELAY if horizon.discrete else -fastest
         if horizon.start:
-            decay = min(full.growth, self.highest, 0) - EXTRA_DECAY / horizon.start
+            slowest, rates = min(full.growth, self.highest, 0), self.exponents.real
+            survivors = rates[rates > slowest - SURVIVING / horizon.start]
+            decay = min(slowest - EXTRA_DECAY / horizon.start, 1.1 * survivors.min(initial=0))
             self.lowest = max(self.lowest, decay)
         self._quadrature = Quadrature(self.response, self.exponents)
 
     @cached_property
-    def _spectrum(self) -> Spectrum:
-        return Spectrum(self.response)
+    def _spectrum(self) -> Spectrum | None:
+        return best_spectrum(self.response)
 
     def embed(self, exponents: Array, error: float, candidates: Array = NONE) -> Embedding:
         """The cheapest embedding that can tell relative errors of the size `error` apart."""
         n, m, p = self.response.model.order, self.inputs, len(self.response.model.C)
         embedding = self._quadrature.embed(exponents, candidates, CHEAP_NODES + n)
         if embedding is None:
-            digits = error**2 / self._spectrum.noise
+            digits = error**2 / self._spectrum.noise if self._spectrum else 0
             if digits < FAIR_DIGITS:
                 most = min(MOST_NODES, MOST_ENTRIES // (m * max(p, 2 * len(exponents))))
                 limit = max(FAIR_NODES, most if digits < LEAST_DIGITS else 0)
                 embedding = self._quadrature.embed(exponents, candidates, limit)
         if embedding is None:
-            if not self._spectrum.noise < 1:
+            if self._spectrum is None:
                 raise UnresolvedError
             embedding = self._spectrum.embed(exponents, candidates)
         self.work += embedding.work

@@ -188,16 +188,11 @@ def tl_gram(sys: SystemLike, type: str, tau: Tau) -> Array:
         system = replace(system, C=np.ones((1, n)))
         problem = _settled(system, horizon, Goal.STATE, keep_dense=True)
         full, units = problem.full, problem.units
-        sizes = (units.sizes * units.input * math.sqrt(units.time))[:, None]
         if len(kind) == 1:
-            W = np.zeros((n, n))
-            W[np.ix_(units.states, units.states)] = gramian(full) * (sizes * sizes.T)
-            return finite(W)
-        Z = np.zeros(
-            (problem.projection.model.order if problem.projection else n, full.factor.shape[1])
-        )
-        Z[units.states] = full.factor * sizes
-        R = triangle(finite(Z).T)
+            W = finite(units.lift(units.lift(gramian(full), n).T, n))
+            return np.asarray(W / 2 + W.T / 2)
+        order = problem.projection.model.order if problem.projection else n
+        R = triangle(finite(units.lift(full.factor, order)).T)
         if problem.projection:
             Z = problem.projection.lift(R.T)
             return np.asarray(E.T @ Z if kind == "of" and E is not None else Z).T

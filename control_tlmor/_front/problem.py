@@ -9,11 +9,11 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
 
-from .._dense.flow import cell_level
 from .._dense.horizon import Horizon
-from .._dense.realization import EPS, Realization, magnitude
+from .._dense.realization import EPS, Realization, generic, magnitude
 from .._dense.response import Response
 from .._dense.units import HorizonTooLongError, Units, normalize
 from .._sparse.krylov import FINEST, Goal, Projection
@@ -21,8 +21,8 @@ from .._sparse.pencil import Descriptor
 from .guard import warn
 from .systems import System
 
-# The dense path holds one n x n matrix for each doubling of time, within these limits.
-MOST_DENSE_STATES, MOST_DENSE_BYTES = 4000, 8 * 2**30
+# The dense path takes n³ flops and n² entries for each doubling of time.
+MOST_DENSE_STATES = 4000
 # Projection is tried first from this many states if A is this sparse, and from this many anyway.
 SPARSE_STATES, SPARSE_DENSITY, LARGE_STATES = 600, 0.05, 1200
 # It gives way to the dense path when the basis reaches this share of the states.
@@ -33,8 +33,8 @@ ROUGH = 1e-3
 AIM, ACCEPTED = 1e-10, 1e-6
 # A response this near its own rounding errors is zero.
 ZERO = 5000.0
-# Rounding in A shifts the phase of a long-lived oscillation; past this the user is told.
-PHASE_ERROR = 1e-4
+# The user is told if rounding the entries of A can change the response by this share.
+SENSITIVE = 1e-5
 
 
 class Problem:
@@ -145,27 +145,27 @@ class Problem:
             self.full, self.units = normalize(model, self.horizon)
         except HorizonTooLongError as error:
             raise self._too_long(error.safe) from None
-        self._check_memory()
         if not _representable(self.full):
             raise self._too_long(self._safe_end())
-        exponents = self.full.horizon.exponents(self.full.poles)
-        lives = np.minimum(self.full.horizon.end, 1 / (-exponents.real).clip(0))
-        phase = EPS * (abs(exponents.imag) * lives).max(initial=0)
-        if phase > PHASE_ERROR:
+        if (doubt := self._sensitivity()) > SENSITIVE:
             warn(
-                f"{self._name} oscillates for so many cycles that rounding errors in its poles "
-                f"make the result uncertain by about {phase:.0e}: choose a shorter tau"
+                f"on this horizon {self._name} is so sensitive to rounding errors in A, through "
+                "very many cycles or repeated poles, that the result is uncertain by about "
+                f"{doubt:.0e}: choose a shorter tau"
             )
 
-    def _check_memory(self) -> None:
-        A, (start, length, discrete) = self.full.model.A, self.full.horizon
-        span = min(start + length, 1e3 / -self.full.growth if self.full.stable else math.inf)
-        needed = A.nbytes * (math.log2(max(span, 1)) - cell_level(A, discrete) + 8)
-        if needed > MOST_DENSE_BYTES:
-            raise ValueError(
-                f"{self._name} would need {needed / 2**30:.0f} GiB on this horizon, past the limit "
-                f"of {MOST_DENSE_BYTES // 2**30} GiB: pass it as a SparseStateSpace, or shorten tau"
-            )
+    def _sensitivity(self) -> float:
+        """The relative change of the response that rounding A can make, where that is large."""
+        full = self.full
+        exponents = full.horizon.exponents(full.poles)
+        lives = np.minimum(full.horizon.end, 1 / (-exponents.real).clip(0))
+        phase = EPS * float((abs(exponents.imag) * lives).max(initial=0))
+        if self.units.rotation is None or self.zero:
+            return phase
+        A = full.model.A
+        T, U = la.schur(A + EPS * abs(A).max() * generic(A.shape))
+        moved = Realization(T, U.T @ full.model.B, full.model.C @ U)
+        return max(phase, full.distance(moved) / full.norm)
 
     def _safe_end(self) -> float:
         """For growth that the poles do not foretell, as that of a long chain of integrators."""

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from .._dense.realization import EPS, Array
+from .._dense.realization import EPS, Array, generic
 
 # Finite-element matrices keep their fill-reducing order if a pivot may be this much smaller
 # than the largest in its column.
@@ -63,8 +63,7 @@ def is_singular(matrix: Any) -> bool:
         solve = factorize(scaled)
     except np.linalg.LinAlgError:
         return True
-    generic = np.cos(np.arange(matrix.shape[0]) ** 2.0)[:, None]
-    once = solve(generic)
+    once = solve(generic((matrix.shape[0], 1)))
     twice = solve(once / abs(once).max())
     return not max(abs(once).max(), abs(twice).max()) < SINGULAR
 
