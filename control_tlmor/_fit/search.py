@@ -27,6 +27,8 @@ from .target import Target
 
 # The flops that one round may spend on one order, and how far down each list of seeds it goes.
 BUDGET, DEPTH = 1e10, 4
+# Each further order of a list adds only this share, since orders seed one another.
+FURTHER_ORDER = 0.75
 # The seeds that a round gives each order even if they exceed the budget.
 LEAST_SEEDS = 3
 # A short descent: enough to tell one basin from another.
@@ -102,7 +104,7 @@ class Search:
 
     def run_round(self, number: int, stopped: Callable[[], bool]) -> None:
         """Work through the queue as far as round `number`, counted from one, may go."""
-        limit = self._target.work + BUDGET * len(self._wanted)
+        limit = self._target.work + BUDGET * (1 + FURTHER_ORDER * (len(self._wanted) - 1))
         owed = LEAST_SEEDS * len(self._wanted)
         while self._queue and self._queue[0].rank < DEPTH * number**2 and not stopped():
             if (owed <= 0 and self._target.work > limit) or all(map(self._settled, self._wanted)):

@@ -12,7 +12,7 @@ from .._dense.gradient import inner_products
 from .._dense.realization import Array, Realization, balancing_units, magnitude
 from .._dense.response import Response
 from .arguments import Tau
-from .derivatives import posed_pair
+from .gradient import posed_pair
 from .guard import computing, finite
 from .systems import SystemLike
 

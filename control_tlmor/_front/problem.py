@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.linalg as la
@@ -19,6 +20,7 @@ from .._dense.units import HorizonTooLongError, Units, normalize
 from .._sparse.krylov import FINEST, Goal, Projection
 from .._sparse.pencil import Descriptor
 from .guard import warn
+from .progress import progress_bar
 from .systems import System
 
 # The dense path takes n³ flops and n² entries for each doubling of time.
@@ -125,12 +127,6 @@ class Problem:
             self._adopt(projection.model)
         return True
 
-    def settle(self) -> Problem:
-        """Refine as far as an analysis function needs, or warn."""
-        self.refine(AIM)
-        self.warn_unless(ACCEPTED * self.full.norm)
-        return self
-
     def warn_unless(self, accepted: float) -> None:
         """Warn if the uncertainty is above what is accepted, and above rounding."""
         if self.projection and self.uncertainty > max(accepted, AIM * self.full.norm):
@@ -184,6 +180,17 @@ class Problem:
             f"the response of {self._name} overflows on this horizon: "
             f"tau = {math.floor(safe / digit) * digit:g} or less would work"
         )
+
+
+def settled(
+    system: System, horizon: Horizon, goal: Goal = Goal.RESPONSE, **options: Any
+) -> Problem:
+    """The problem, refined as far as an analysis function needs."""
+    with progress_bar("Projecting") as bar:
+        problem = Problem(system, horizon, goal, bar.tick, **options)
+        problem.refine(AIM)
+    problem.warn_unless(ACCEPTED * problem.full.norm)
+    return problem
 
 
 def _representable(response: Response) -> bool:

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
 from typing import Any
 
 from . import arguments, methods
 from .arguments import Orders, Tau
-from .guard import warn
-from .info import ReductionInfo
 from .progress import progress_bar
 from .reduction import Callback, Method, Reduction, Request
+from .shortfalls import warn_of_instability, warn_of_shortfalls
 from .systems import System, SystemLike, as_pair, as_system
 
 
@@ -311,42 +308,8 @@ def _reduce(
         reduction = Reduction(system, horizon, method, bar, callback)
         models, infos = reduction.run(request, name)
     if not reduction.stopped:
-        _warn_of_shortfalls(request, infos)
-    unstable = [info for info in infos if not info.stable]
-    if warn_unstable and unstable and reduction.problem.stable:
-        remedy = "tl_h2opt(stable=True)" if method.name in ("tsia", "bfgs") else "stable=True"
-        warn(
-            f"the system is stable but the model of order {_orders(unstable)} is unstable, so it "
-            f"is valid only up to tau. Use {remedy} for a stable model, or warn_unstable=False"
-        )
+        warn_of_shortfalls(request, infos)
+    if warn_unstable and reduction.problem.stable:
+        warn_of_instability(infos)
     result = (models, infos) if request.listed else (models[0], infos[0])
     return result if full_output else result[0]
-
-
-def _warn_of_shortfalls(request: Request, infos: list[ReductionInfo]) -> None:
-    if request.tol is not None and infos[0].relative_error > request.tol:
-        warn(
-            f"tol = {request.tol:g} was not reached: the best model found has order "
-            f"{infos[0].order} and the relative error {infos[0].relative_error:.3e}"
-        )
-    short = [(r, info) for r, info in zip(request.orders, infos, strict=True) if info.order < r]
-    if request.tol is None and short:
-        r, info = min(short, key=lambda pair: pair[0])
-        error = f", with the relative error {info.relative_error:.1e}"
-        warn(
-            f"r = {r} is above the numerical order of the system on this horizon: more states "
-            f"would be noise, so the model has order {info.order}"
-            + (error if math.isfinite(info.relative_error) else "")
-        )
-    unconverged = [info for info in infos if not info.converged]
-    if unconverged:
-        method = "TL-TSIA" if infos[0].method == "tsia" else "TL-H2Opt"
-        reasons = "; ".join(dict.fromkeys(info.message for info in unconverged))
-        warn(
-            f"{method} did not converge at order {_orders(unconverged)} ({reasons}). "
-            "The best iterate is returned"
-        )
-
-
-def _orders(infos: Iterable[ReductionInfo]) -> str:
-    return ", ".join(map(str, sorted({info.order for info in infos})))

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from .._dense.units import UnstableError
 from .._front import arguments
 from .._front import methods as reduction_methods
-from .._front.analysis import tl_hsvd
 from .._front.arguments import Orders, Tau
+from .._front.gramians import tl_hsvd
 from .._front.info import ReductionInfo
 from .._front.progress import progress_bar
 from .._front.reduction import Reduction, Request

@@ -16,7 +16,7 @@ from .._dense.units import tidy
 from .._front import arguments
 from .._front.arguments import Tau
 from .._front.guard import computing
-from .._front.problem import Problem
+from .._front.problem import Problem, settled
 from .._front.systems import System, SystemLike, as_pair
 from .figure import Canvas, interval, labels
 
@@ -171,7 +171,7 @@ def _simulate(system: System, times: Array, step: bool) -> Array:
     """The response as (time, output, input), with NaN wherever it has overflowed."""
     end, discrete = times[-1], system.discrete
     if system.sparse or system.order > MOST_DIRECT:
-        problem = Problem(system, Horizon(0, end, discrete)).settle()
+        problem = settled(system, Horizon(0, end, discrete))
         A, B, C = problem.units.external(problem.full.model)
     else:
         A, B, C = tidy(system.realization())[0]

@@ -14,20 +14,18 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
-import scipy.linalg as la
 
 from .._dense.horizon import Horizon
-from .._dense.realization import Array, Realization
+from .._dense.realization import Array, Realization, magnitude
 from .._dense.response import Response
 from .._dense.units import MAX_GROWTH, UnstableError, normalize
 from .basis import Basis, IndefiniteError
 from .pencil import Descriptor, Pencil, SecondOrderPencil, is_second_order
+from .shifts import first_shifts, neighbours
+from .spurious import PoleWatch
 
-# The first shifts run from 4 / τ to the fastest pole, at most this ratio apart.
-LOWEST_SHIFT, SHIFT_RATIO = 4.0, 350.0
-# That serves diffusion. An oscillation needs a shift near its frequency, so a shift that has
-# cost as many solves as a factorisation does gets neighbours, down to this ratio apart.
-SOLVES_PER_FACTORIZATION, LEAST_RATIO, MOST_SHIFTS = 25, 3.0, 10
+# A shift that has cost as many solves as a factorisation does gets neighbours.
+SOLVES_PER_FACTORIZATION = 25
 # An extension adds this many blocks, or this share of the basis if that is more. A smaller
 # one would change the response by much less than its error.
 LEAST_BLOCKS, GROWTH = 2, 0.2
@@ -37,15 +35,12 @@ JOINT_SIZE, JOINT_RATIO = 48, 0.03
 SAFETY = 2.0
 # The basis holds at most this many vectors, and this many bytes.
 MOST_VECTORS, MOST_BYTES = 1000, 4 * 2**30
+# It must have room for this many blocks, or no estimate can be made.
+LEAST_DEPTH = 8
 # No relative accuracy finer than this is sought.
 FINEST = 1e-12
 # Below this estimate, half as many vectors again that do not halve it mean rounding errors.
 ROUNDING_REGIME = 1e-8
-# A pole of the projection is the system's own if an extension moves it by less than this
-# share of its growth rate, or of 1 / τ.
-PERSISTENT = 1e-3
-# A spurious pole that grows by less than exp(1) on the horizon does no harm.
-HARMLESS_GROWTH = 1.0
 # The range of a measured change. Zero is kept for a chain that has nothing to add.
 TINY, HUGE = 1e-300, 1e3
 
@@ -100,7 +95,7 @@ class Projection:
         self._keep_stable, self._match_dc = keep_stable or horizon.infinite, match_dc
         n, width = self._system.B.shape
         self._most = min(most_vectors, MOST_VECTORS, MOST_BYTES // (8 * n))
-        if min(n, 4 * width) > self._most:
+        if min(n, LEAST_DEPTH * width) > self._most:
             raise ValueError(
                 f"sys has {n:,} states and {width:,} inputs or outputs, and the projection is "
                 f"limited to {self._most} vectors: reduce it for fewer signals at a time"
@@ -128,13 +123,14 @@ class Projection:
             else Pencil(system, trust_symmetry)
         )
         self._basis = Basis(system, self._pencil)
-        self._chains: list[_Chain] = []
         self._resting = np.zeros((len(system.B), 0))
         if horizon.infinite or self._match_dc:
             self._begin_at_rest()
-        self._chains += map(_Chain, self._shifts())
+        shifts = first_shifts(self._rate, self._pencil.speed, horizon.discrete)
+        self._chains = [_Chain(shift) for shift in shifts]
+        self._watch = PoleWatch(horizon, self._rate, self._keep_stable)
         self.model = self._oriented(self._basis.project())
-        self._poles, self._record = np.zeros(0), (0, math.inf)
+        self._record = 0, math.inf
         self.estimate, self.stable = math.inf, True
 
     def _begin_at_rest(self) -> None:
@@ -151,27 +147,13 @@ class Projection:
         self._resting = x = solve(self._system.B)
         if self._horizon.infinite:
             for _ in range(3):  # inverse iteration, two steps at a time for complex pairs
-                x = solve(self._pencil.E @ solve(self._pencil.E @ (x / la.norm(x).clip(1e-300))))
-            self._rate = 1 / math.sqrt(la.norm(x)) if x.any() else 1.0
-
-    def _shifts(self) -> Array:
-        discrete, speed = self._horizon.discrete, self._pencil.speed
-        lowest = LOWEST_SHIFT * self._rate
-        highest = max(lowest, 2.0 if discrete else speed)
-        count = math.ceil(math.log(highest / lowest, SHIFT_RATIO)) + 1
-        rates = np.geomspace(lowest, highest, count)
-        # The negative shift serves the poles near -1 that the trapezoidal rule leaves.
-        return np.r_[1 + rates, -1 - math.sqrt(lowest)] if discrete else rates
+                x = solve(self._pencil.E @ solve(self._pencil.E @ (x / (magnitude(x) or 1))))
+            self._rate = 1 / math.sqrt(magnitude(x)) if x.any() else 1.0
 
     def _add_neighbours(self, chain: _Chain) -> None:
-        origin = float(self._horizon.discrete)
-        rates, rate = [other.shift - origin for other in self._chains], chain.shift - origin
-        below = max((other for other in rates if 0 < other < rate), default=rate)
-        above = min((other for other in rates if other > rate), default=rate)
-        for other in (above, below) if rate > 0 else ():
-            wide = max(other / rate, rate / other) > LEAST_RATIO**2
-            if wide and len(self._chains) < MOST_SHIFTS:
-                self._chains.append(_Chain(origin + math.sqrt(rate * other), change=chain.change))
+        shifts = [other.shift for other in self._chains]
+        for shift in neighbours(chain.shift, shifts, self._horizon.discrete):
+            self._chains.append(_Chain(shift, change=chain.change))
         chain.solves = 0
 
     def _exhausted(self) -> bool:
@@ -197,7 +179,8 @@ class Projection:
         change = 0.0
         if basis.size > before:
             previous = self.model
-            self.model = self._without_spurious_growth(self._oriented(basis.project()))
+            self.model = self._watch.cleaned(self._oriented(basis.project()))
+            self.stable = self._watch.stable
             change = self._change(previous)
         for chain in chains:
             chain.change = change / len(chains)
@@ -230,28 +213,6 @@ class Projection:
 
     def _oriented(self, model: Realization) -> Realization:
         return model.transposed() if self._transposed else model
-
-    def _without_spurious_growth(self, model: Realization) -> Realization:
-        """The model with those growing poles mirrored that the last extension did not confirm.
-
-        Without an energy a projection can have poles that the system lacks. Their residues
-        vanish as it converges, but their growth would swamp the response.
-        """
-        horizon = self._horizon
-        poles, left, right = la.eig(model.A, left=True)
-        rates = horizon.exponents(poles).real
-        moves = abs(poles[:, None] - self._poles).min(axis=1, initial=np.inf)
-        persistent = moves <= PERSISTENT * np.maximum(abs(rates), self._rate)
-        self._poles = poles
-        self.stable = not np.any(persistent & (rates > -(PERSISTENT**2) * self._rate))
-        harmless = 0 if self._keep_stable else HARMLESS_GROWTH * self._rate
-        spurious = ~persistent & (rates > harmless)
-        if not spurious.any():
-            return model
-        poles, left, right = poles[spurious], left[:, spurious].conj().T, right[:, spurious]
-        mirrors = 1 / poles.conj() if horizon.discrete else -poles.conj()
-        correction = right * (mirrors - poles) @ np.linalg.solve(left @ right, left)
-        return model._replace(A=model.A + correction.real)
 
     def _change(self, previous: Realization) -> float:
         """The relative distance of the projection from an earlier one, in what the goal asks."""

@@ -1,19 +1,14 @@
-"""The gradient of the squared error, and the Fréchet derivative that it rests on."""
+"""The gradient of the squared error."""
 
 from __future__ import annotations
 
-from typing import Any
-
-from numpy.typing import ArrayLike
-
-from .._dense import frechet
 from .._dense.gradient import cost_and_gradient
 from .._dense.realization import Array, Realization, balancing_units
-from . import arguments, matrices
+from . import arguments
 from .arguments import Tau
 from .coordinates import with_state
 from .guard import computing, finite
-from .problem import Problem
+from .problem import Problem, settled
 from .systems import SystemLike, as_pair
 
 
@@ -78,79 +73,5 @@ def posed_pair(
     if own_state:
         reduced = with_state(rsys, reduced, horizon, "rsys")
     Problem(reduced, horizon, keep_dense=True, name="rsys")  # refuses one that overflows
-    problem = Problem(system, horizon).settle()
+    problem = settled(system, horizon)
     return problem, problem.units.internal(reduced.realization())
-
-
-def expm_frechet(A: ArrayLike, E: ArrayLike, tau: float = 1.0) -> Array:
-    """Compute the derivative of ``exp(A tau)`` with respect to A in the direction E.
-
-    Parameters
-    ----------
-    A, E : (n, n) array_like
-        Real matrices: the point and the direction.
-    tau : float, default 1
-        A positive time.
-
-    Returns
-    -------
-    (n, n) ndarray
-        The limit of ``(exp((A + h E) tau) - exp(A tau)) / h`` as h goes to zero.
-
-    Raises
-    ------
-    TypeError, ValueError
-        If the matrices are not real, finite, square and of one size, or the
-        result overflows.
-
-    See Also
-    --------
-    expm_frechet_adjoint
-
-    Examples
-    --------
-    >>> control_tlmor.expm_frechet([[0.0]], [[1.0]], tau=3).round(10)
-    array([[3.]])
-    """
-    with computing():
-        return finite(frechet.derivative(*_checked(A, E, "E", tau)))
-
-
-def expm_frechet_adjoint(A: ArrayLike, G: ArrayLike, tau: float = 1.0) -> Array:
-    """Apply the adjoint of `expm_frechet`.
-
-    If G is the gradient of a function with respect to ``exp(A tau)``, this is its
-    gradient with respect to A.
-
-    Parameters
-    ----------
-    A, G : (n, n) array_like
-        Real matrices.
-    tau : float, default 1
-        A positive time.
-
-    Returns
-    -------
-    (n, n) ndarray
-        The matrix X with ``sum(X * E) == sum(G * expm_frechet(A, E, tau))`` for all E.
-
-    Raises
-    ------
-    TypeError, ValueError
-        As for `expm_frechet`.
-
-    Examples
-    --------
-    >>> A, E, G = np.random.default_rng(0).normal(size=(3, 4, 4))
-    >>> forward = np.sum(G * control_tlmor.expm_frechet(A, E, 0.5))
-    >>> bool(np.isclose(forward, np.sum(E * control_tlmor.expm_frechet_adjoint(A, G, 0.5))))
-    True
-    """
-    with computing():
-        return finite(frechet.adjoint(*_checked(A, G, "G", tau)))
-
-
-def _checked(A: Any, other: Any, name: str, tau: Any) -> tuple[Array, Array, float]:
-    A = matrices.dense(matrices.square(A, "A"), "A")
-    other = matrices.dense(matrices.matching(other, len(A), name, "A"), name)
-    return A, other, arguments.positive(tau, "tau")

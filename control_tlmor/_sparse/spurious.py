@@ -1,0 +1,47 @@
+"""Telling a system's unstable poles from those that only its projection has.
+
+Without an energy a projection can have growing modes that the system lacks. Their residues
+vanish as it converges, but their growth would swamp the response. They move whenever the
+basis grows, while the system's own poles stay put.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg as la
+
+from .._dense.horizon import Horizon
+from .._dense.realization import Array, Realization
+
+# A pole is the system's own if it moves by less than this share of its growth rate, or of 1 / τ.
+PERSISTENT = 1e-3
+# One that decays at less than this share of 1 / τ is on the stability boundary.
+MARGINAL = 1e-6
+# A spurious pole that grows by less than exp(1) on the horizon does no harm.
+HARMLESS_GROWTH = 1.0
+
+
+class PoleWatch:
+    """Follows the poles of successive projections. `stable` is its verdict on the system."""
+
+    def __init__(self, horizon: Horizon, rate: float, keep_stable: bool) -> None:
+        self._horizon, self._rate = horizon, rate
+        self._harmless = 0.0 if keep_stable else HARMLESS_GROWTH * rate
+        self._poles: Array = np.zeros(0)
+        self.stable = True
+
+    def cleaned(self, model: Realization) -> Realization:
+        """The next projection, with the growing poles mirrored that the last one did not have."""
+        poles, left, right = la.eig(model.A, left=True)
+        rates = self._horizon.exponents(poles).real
+        moves = abs(poles[:, None] - self._poles).min(axis=1, initial=np.inf)
+        persistent = moves <= PERSISTENT * np.maximum(abs(rates), self._rate)
+        self._poles = poles
+        self.stable = not np.any(persistent & (rates > -MARGINAL * self._rate))
+        spurious = ~persistent & (rates > self._harmless)
+        if not spurious.any():
+            return model
+        poles, left, right = poles[spurious], left[:, spurious].conj().T, right[:, spurious]
+        mirrors = 1 / poles.conj() if self._horizon.discrete else -poles.conj()
+        correction = right * (mirrors - poles) @ np.linalg.solve(left @ right, left)
+        return model._replace(A=model.A + correction.real)
