@@ -19,8 +19,9 @@ from .starts import Starts
 # The better conditioned form of a model is preferred unless its error is larger by this
 # factor, and by this much for each unit of the amplitudes that cancel.
 FORM_PENALTY, FORM_ROUNDING = 1.001, 1e-14
-# Past the numerical order, further states must at least halve the error.
-WORTHWHILE = 0.5
+# Past the numerical order, further states must at least halve an error below this level,
+# which may be no more than rounding in the system's own matrices.
+WORTHWHILE, DATA_NOISE = 0.5, 1e-9
 # A descent from the default start that needs more steps than this is in a long valley. It
 # goes on from the truncation on half the horizon if that lies lower already.
 CRAWL = 60
@@ -129,12 +130,8 @@ class LeastSquares(Reducer):
             if not self._first_descent(more).error < WORTHWHILE * best.error:
                 break
             enough, best = more, self._results[more]
-        return enough if self.is_exact(best) or not self._hidden_states else order
-
-    @property
-    def _hidden_states(self) -> bool:
-        """Whether the numerical order says little about the states that a model can use."""
-        return self._stable or bool(self.full.horizon.start)
+        noise = self.is_exact(best) or best.error < DATA_NOISE * self.full.norm
+        return enough if noise else order
 
     def _trimmed(self, outcome: Outcome) -> Outcome:
         """The smallest model found that is exact to rounding, if this one is."""
