@@ -1,0 +1,14 @@
+"""Draw the README's picture."""
+
+from pathlib import Path
+
+import control as ct
+
+import control_tlmor
+
+sys = control_tlmor.models.mass_spring_chain(50)
+reduced = [ct.balred(sys, 8), ct.tl_h2opt(sys, 8, 60, stable=True)]
+plot = ct.tl_response_plot(
+    sys, reduced, 60, past=0.8, label=["100 states", "balred, 8 states", "tl_h2opt, 8 states"]
+)
+plot.figure.savefig(Path(__file__).with_name("response.png"), dpi=110)
