@@ -189,6 +189,13 @@ def test_undamped_modes_for_a_million_seconds():
     assert R.poles().imag.max() == pytest.approx(1, rel=1e-8)
 
 
+def test_a_window_far_from_zero_gets_no_huge_residues():
+    G, tau = ct.ss(1 / (s**2 + 1) + 1 / (s**2 + 4)), (1e4, 1e4 + 20)
+    R, info = ct.tl_h2opt(G, 2, tau, full_output=True)
+    assert info.error == pytest.approx(truth.error(G, R, tau))
+    assert la.norm(R.B) * la.norm(R.C) < 1e5
+
+
 def test_maxiter_warns():
     with pytest.warns(UserWarning, match="TL-H2Opt did not converge.*maxiter"):
         info = ct.tl_h2opt(CHAIN, 6, 10, effort=0, maxiter=2, full_output=True)[1]

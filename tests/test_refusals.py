@@ -67,6 +67,13 @@ def test_infinite_horizon_needs_stability(call, sys):
         call(sys, np.inf)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_integrators_in_disguise_are_not_stable(seed):
+    G = truth.transformed(ct.ss(1 / s**2), np.random.default_rng(seed).normal(size=(2, 2)))
+    with pytest.raises(ValueError, match="finite tau"):
+        ct.tl_norm(G, np.inf)
+
+
 @every_function
 def test_overflow_names_a_horizon_that_works(call):
     sys = 1 / (s - 7) / (s + 1)

@@ -137,6 +137,15 @@ def test_a_dense_system_that_is_mostly_zeros_is_projected():
     assert truth.modal_error(G, R, 1) == pytest.approx(info.error, rel=0.01)
 
 
+def test_a_large_full_matrix_is_projected_too():
+    sparse = models.heat_plate(35, elements=True, sparse=True)
+    R, info = ct.tl_balred(densified(sparse), 6, 0.05, full_output=True)
+    poles, V = la.eigh(sparse.A.toarray(), sparse.E.toarray())
+    modal = ct.ss(np.diag(poles), V.T @ sparse.B, sparse.C @ V, 0)
+    assert info.projection_order < 200
+    assert truth.modal_error(modal, R, 0.05) == pytest.approx(info.error, rel=0.01)
+
+
 def test_it_falls_back_on_the_dense_path_when_the_projection_is_no_gain():
     G = models.mass_spring_chain(300, damping=0)
     times, weights = truth.rule(G, 300.0, panels=128)

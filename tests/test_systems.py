@@ -100,6 +100,34 @@ def test_exact_model_of_a_non_minimal_system(reduce, G):
         assert truth.error(G, R, 5.0) < 1e-8 * truth.error(G, None, 5.0)
 
 
+@pytest.mark.parametrize("reduce", [ct.tl_balred, ct.tl_h2opt])
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_in_the_matrices_makes_no_states(reduce, seed):
+    rng = np.random.default_rng(seed)
+    A = np.diag([-1, -2, -3, -1e4, -0.5, -2e4, -0.1])
+    minimal = ct.ss(A, np.c_[[1, 1, 1, 1, 1, 0, 0]], [[1, 2, 3, 0, 0, 1, 1]], 0)
+    G = truth.transformed(minimal, np.linalg.qr(rng.normal(size=(7, 7)))[0])
+    with pytest.warns(UserWarning, match="has order 3"):
+        R = reduce(G, 5, 4, warn_unstable=False)
+    assert truth.error(minimal, R, 4.0) < 1e-9
+
+
+@pytest.mark.parametrize("reduce", [ct.tl_balred, ct.tl_h2opt])
+@pytest.mark.parametrize("r", [5, 20])
+def test_ill_conditioned_coordinates_make_no_states(reduce, r):
+    minimal, hidden = truth.random_system(3, 2, 2), truth.random_system(5, 2, 2, seed=1)
+    G = (
+        minimal
+        + ct.ss(hidden.A, 0 * hidden.B, hidden.C, 0)
+        + ct.ss(hidden.A, hidden.B, 0 * hidden.C, 0)
+    )
+    U, V = np.linalg.qr(np.random.default_rng(0).normal(size=(2, 13, 13)))[0]
+    G = truth.transformed(G, U * np.geomspace(1, 1e3, 13) @ V)
+    with pytest.warns(UserWarning, match="has order 3"):
+        R = reduce(G, r, 3, warn_unstable=False)
+    assert truth.error(minimal, R, 3.0) < 1e-8 * truth.error(minimal, None, 3.0)
+
+
 def test_few_steps_need_few_states():
     G = truth.random_system(12, dt=True)
     with pytest.warns(UserWarning, match="has order 3"):

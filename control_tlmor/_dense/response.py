@@ -17,7 +17,7 @@ import scipy.linalg as la
 
 from .flow import DualFlow, Flow, cell_rule, double_up
 from .horizon import Horizon
-from .realization import EPS, Array, Realization, magnitude, power_of_two
+from .realization import EPS, Array, Realization, generic, magnitude, power_of_two
 
 # Directions of a factor below this, relative to each state's own size, are rounding.
 RANK_TOLERANCE = 4 * EPS
@@ -35,6 +35,8 @@ class Response:
     def __init__(self, model: Realization, horizon: Horizon, flow: Flow | None = None) -> None:
         self.model, self.horizon = model, horizon
         self.flow = flow or Flow(model.A, horizon.discrete)
+        #: Whether A is the Schur form of the system's, and so has errors in every entry.
+        self.rotated = False
 
     @cached_property
     def poles(self) -> Array:
@@ -49,8 +51,10 @@ class Response:
     @cached_property
     def stable(self) -> bool:
         """Whether the system is asymptotically stable beyond doubt."""
-        edge = 1.0 if self.horizon.discrete else abs(self.poles).max(initial=0)
-        return bool(self.growth < -BOUNDARY * edge)
+        roots = np.sqrt(abs(self.model.A))
+        # The poles alone can be far smaller than the entries that they are computed from.
+        size = max(abs(self.poles).max(initial=0), (roots * roots.T).max(initial=0))
+        return bool(self.growth < -BOUNDARY * max(size, self.horizon.discrete))
 
     @property
     def rate(self) -> float:
@@ -115,6 +119,15 @@ class Response:
     def noise(self) -> float:
         """The size of the rounding errors in `norm` and `distance`."""
         return EPS * magnitude(abs(self.model.C) @ abs(self.factor))
+
+    @cached_property
+    def sensitivity(self) -> float:
+        """How far the response moves when the entries of A move by a rounding error."""
+        A, B, C = self.model
+        if not self.rotated:
+            return self.distance(Realization(A + 2 * EPS * generic(A.shape) * A, B, C))
+        T, U = la.schur(A + EPS * abs(A).max() * generic(A.shape))
+        return self.distance(Realization(T, U.T @ B, C @ U))
 
     def distance(self, model: Realization) -> float:
         """The norm of the difference from `model`: infinite if that one overflows."""

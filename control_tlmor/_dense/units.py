@@ -117,7 +117,7 @@ def normalize(model: Realization, horizon: Horizon) -> tuple[Response, Units]:
         T, U, _ = response.flow.schur()
         _, B, C = response.model
         response = Response(Realization(T, U.T @ B, C @ U), response.horizon)
-        units = units._replace(rotation=U)
+        response.rotated, units = True, units._replace(rotation=U)
     return response, units
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,10 @@ from .variables import Variables, holds_model
 HDF5_SIGNATURE, HDF5_OFFSET = b"\x89HDF\r\n\x1a\n", 512
 LTI_CLASSES = ("ss", "tf", "zpk", "sparss", "mechss", "idss")
 NUMERIC_CLASS = re.compile(r"double|single|logical|u?int\d+")
+# Recent SciPy warns unless it is told which sparse type to return; older has no such option.
+LOADMAT_OPTIONS = dict.fromkeys(
+    {"spmatrix"} & set(inspect.signature(scipy.io.loadmat).parameters), True
+)
 
 
 @contextmanager
@@ -44,7 +49,7 @@ def open_mat(path: Path) -> Iterator[Variables]:
     if not (head.startswith(b"MATLAB") or 0 in head[:4]):
         raise ValueError("it is not a MATLAB .mat file: its header is missing")
     with _damage_reported((Exception,)):  # SciPy's parser raises whatever a bad byte leads to
-        contents = scipy.io.loadmat(path, appendmat=False)
+        contents = scipy.io.loadmat(path, appendmat=False, **LOADMAT_OPTIONS)
     variables, classes = {}, {}
     for name, value in contents.items():
         if isinstance(value, MatlabOpaque):

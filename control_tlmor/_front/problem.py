@@ -10,11 +10,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.linalg as la
 import scipy.sparse as sp
 
 from .._dense.horizon import Horizon
-from .._dense.realization import EPS, Realization, generic, magnitude
+from .._dense.realization import EPS, Realization, magnitude
 from .._dense.response import Response
 from .._dense.units import HorizonTooLongError, Units, normalize
 from .._sparse.krylov import FINEST, Goal, Projection
@@ -156,12 +155,7 @@ class Problem:
         exponents = full.horizon.exponents(full.poles)
         lives = np.minimum(full.horizon.end, 1 / (-exponents.real).clip(0))
         phase = EPS * float((abs(exponents.imag) * lives).max(initial=0))
-        if self.units.rotation is None or self.zero:
-            return phase
-        A = full.model.A
-        T, U = la.schur(A + EPS * abs(A).max() * generic(A.shape))
-        moved = Realization(T, U.T @ full.model.B, full.model.C @ U)
-        return max(phase, full.distance(moved) / full.norm)
+        return max(phase, full.sensitivity / full.norm) if full.rotated and not self.zero else phase
 
     def _safe_end(self) -> float:
         """For growth that the poles do not foretell, as that of a long chain of integrators."""

@@ -19,9 +19,6 @@ from .starts import Starts
 # The better conditioned form of a model is preferred unless its error is larger by this
 # factor, and by this much for each unit of the amplitudes that cancel.
 FORM_PENALTY, FORM_ROUNDING = 1.001, 1e-14
-# Past the numerical order, further states must at least halve an error below this level,
-# which may be no more than rounding in the system's own matrices.
-WORTHWHILE, DATA_NOISE = 0.5, 1e-9
 # A descent from the default start that needs more steps than this is in a long valley. It
 # goes on from the truncation on half the horizon if that lies lower already.
 CRAWL = 60
@@ -120,18 +117,12 @@ class LeastSquares(Reducer):
         if self._starts.given:
             return order
         order = min(order, self.full.model.order)
-        enough = self._starts.truncation.numerical_order
-        if order <= enough:
-            return order
+        truncation = self._starts.truncation
+        enough, stride = truncation.useful(order), 2
         # The singular values overlook what is small on [0, 2τ] but not on [0, τ].
-        best = self._first_descent(enough)
-        while enough < order and not self.is_exact(best):
-            more = min(enough + 2, order)
-            if not self._first_descent(more).error < WORTHWHILE * best.error:
-                break
-            enough, best = more, self._results[more]
-        noise = self.is_exact(best) or best.error < DATA_NOISE * self.full.norm
-        return enough if noise else order
+        while enough < order and not truncation.is_noise(self._first_descent(enough)):
+            enough, stride = min(enough + stride, order), 2 * stride
+        return enough
 
     def _trimmed(self, outcome: Outcome) -> Outcome:
         """The smallest model found that is exact to rounding, if this one is."""
