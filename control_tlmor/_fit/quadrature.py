@@ -95,7 +95,7 @@ class Quadrature:
         length = self._horizon.length
         if self._horizon.discrete:
             return [(0, length)]
-        fastest = max(self._fastest, abs(exponents).max(initial=0), FIRST_PANEL)
+        fastest = max(self._fastest, float(abs(exponents).max(initial=0)), FIRST_PANEL)
         if self._horizon.infinite:
             length = max(self._lifetime, NEPERS / -exponents.real.max(initial=-math.inf))
         first, last = -math.ceil(math.log2(fastest / FIRST_PANEL) / 2), math.log2(length) / 2
