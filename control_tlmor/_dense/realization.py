@@ -40,6 +40,11 @@ class Realization(NamedTuple):
         """The same system in the state x / units."""
         return Realization(self.A / units[:, None] * units, self.B / units[:, None], self.C * units)
 
+    def in_schur_form(self) -> tuple[Realization, Array]:
+        """The same system with a quasi-triangular A, in the state Uᵀ x; and U."""
+        T, U = la.schur(self.A)
+        return Realization(T, U.T @ self.B, self.C @ U), U
+
     def projected(self, V: Array, W: Array) -> Realization:
         """The Petrov-Galerkin projection on range(V) along the complement of range(W)."""
         Wt = np.linalg.solve(W.T @ V, W.T)

@@ -44,9 +44,14 @@ class Response:
         return np.linalg.eigvals(self.model.A).astype(complex)
 
     @cached_property
+    def exponents(self) -> Array:
+        """The s for which each pole's mode is exp(st)."""
+        return self.horizon.exponents(self.poles)
+
+    @cached_property
     def growth(self) -> float:
         """The growth rate of the fastest growing mode; negative if all decay."""
-        return float(self.horizon.exponents(self.poles).real.max(initial=-math.inf))
+        return float(self.exponents.real.max(initial=-math.inf))
 
     @cached_property
     def stable(self) -> bool:
@@ -126,8 +131,8 @@ class Response:
         A, B, C = self.model
         if not self.rotated:
             return self.distance(Realization(A + 2 * EPS * generic(A.shape) * A, B, C))
-        T, U = la.schur(A + EPS * abs(A).max() * generic(A.shape))
-        return self.distance(Realization(T, U.T @ B, C @ U))
+        moved = Realization(A + EPS * abs(A).max() * generic(A.shape), B, C)
+        return self.distance(moved.in_schur_form()[0])
 
     def distance(self, model: Realization) -> float:
         """The norm of the difference from `model`: infinite if that one overflows."""

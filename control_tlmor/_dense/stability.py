@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import scipy.linalg as la
 
 from .realization import Realization
 from .response import Response
@@ -23,7 +22,8 @@ def mirrored(model: Realization, bound: float, discrete: bool) -> Realization:
     """The model with each growth rate above `bound` reflected in it."""
     if not model.order:
         return model
-    T, U = la.schur(model.A)
+    rotated = model.in_schur_form()[0]
+    T = rotated.A
     firsts = np.flatnonzero(np.r_[True, T.diagonal(-1) == 0])
     moved = False
     for first, last in zip(firsts, [*firsts[1:], len(T)], strict=True):
@@ -35,4 +35,4 @@ def mirrored(model: Realization, bound: float, discrete: bool) -> Realization:
             block[:] = (
                 block * np.exp(-2 * excess) if discrete else block - 2 * excess * np.eye(len(block))
             )
-    return Realization(T, U.T @ model.B, model.C @ U) if moved else model
+    return rotated if moved else model

@@ -114,9 +114,8 @@ def normalize(model: Realization, horizon: Horizon) -> tuple[Response, Units]:
         raise HorizonTooLongError(growth)
     _check_memory(response)
     if response.squaring_loss() > MOST_LOSS:
-        T, U, _ = response.flow.schur()
-        _, B, C = response.model
-        response = Response(Realization(T, U.T @ B, C @ U), response.horizon)
+        rotated, U = response.model.in_schur_form()
+        response = Response(rotated, response.horizon)
         response.rotated, units = True, units._replace(rotation=U)
     return response, units
 

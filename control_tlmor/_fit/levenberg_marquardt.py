@@ -59,12 +59,13 @@ def descend(
     """
     damping, merits = FIRST_DAMPING, [fit.merit]
     crossings = CROSSINGS if rival == math.inf else 0
+    stall = min(STALL * math.sqrt(rtol), MOST_STALL)
     for _ in range(maxiter):
         # A change of the cost below this is rounding.
         noise = fit.embedding.noise + fit.error * ROUNDING * max(fit.amplitude, 1)
         if fit.cost <= 4 * noise:
             return Descent(fit, True, "the error is at the level of rounding")
-        stall, negligible = min(STALL * math.sqrt(rtol), MOST_STALL), rtol * fit.cost + noise
+        negligible = rtol * fit.cost + noise
         better, message = None, f"the last {PATIENCE} steps gained less than {stall:.2g}"
         if not _stalled(merits, stall):
             better, damping = _step(Tangent(fit), damping, negligible)

@@ -63,7 +63,7 @@ class Tangent:
     def _turning_axes(self) -> Array:
         """Orthonormal columns for each mode: its direction, then those it may turn to."""
         fit, b = self.fit, self.fit.modes.directions
-        _k, m = b.shape
+        m = b.shape[1]
         if m == 1:
             return b[:, :, None]
         if fit.modes.order * m <= MOST_UNKNOWNS:

@@ -57,7 +57,7 @@ class Target:
         self.horizon = horizon = full.horizon
         self.transposed = len(full.model.C) < full.model.B.shape[1]
         self.response = (full.dual if self.transposed else full).shifted()
-        self.exponents = horizon.exponents(full.poles)
+        self.exponents = full.exponents
         self.inputs = self.response.model.B.shape[1]
         self.rate = full.rate
         self.work = 0.0

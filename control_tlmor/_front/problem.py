@@ -152,7 +152,7 @@ class Problem:
     def _sensitivity(self) -> float:
         """The relative change of the response that rounding A can make, where that is large."""
         full = self.full
-        exponents = full.horizon.exponents(full.poles)
+        exponents = full.exponents
         lives = np.minimum(full.horizon.end, 1 / (-exponents.real).clip(0))
         phase = EPS * float((abs(exponents.imag) * lives).max(initial=0))
         return max(phase, full.sensitivity / full.norm) if full.rotated and not self.zero else phase

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cache, cached_property
 
-from .._dense.balancing import Balancing, time_limited
+from .._dense.balancing import Balancing, stability_preserving, time_limited
 from .._dense.realization import Realization
 from .._dense.response import Response
 from .._dense.stability import mirrored, stability_bound
@@ -46,12 +46,12 @@ class Starts:
         """The stable truncations of a stable system, if a stable model is asked for."""
         if not (self._stable and self._full.stable):
             return []
-        models = [self._modified.balancing.truncate(order), self._ordinary.truncate(order)]
+        models = [self._modified.truncate(order), self._ordinary.truncate(order)]
         return [self._measured(m) for m in models if Response(m, self._full.horizon).stable]
 
     @cached_property
-    def _modified(self) -> BalancedTruncation:
-        return BalancedTruncation(self._full, Unobserved(), stable=True)
+    def _modified(self) -> Balancing:
+        return stability_preserving(self._full)
 
     @cached_property
     def _ordinary(self) -> Balancing:

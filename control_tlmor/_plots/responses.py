@@ -161,7 +161,7 @@ def _times(problem: Problem, past: float) -> Array:
     if horizon.infinite:
         settling = TIME_CONSTANTS / -full.growth * problem.units.time
         end = horizon.start + (settling + full.model.order * horizon.discrete or 1)
-    exponents = full.horizon.exponents(full.poles) / problem.units.time * end
+    exponents = full.exponents / problem.units.time * end
     cycles = abs(exponents.imag[exponents.real > -LEAST_POINTS]).max(initial=0) / (2 * math.pi)
     times = np.linspace(0, end, int(np.clip(PER_CYCLE * cycles, LEAST_POINTS, MOST_POINTS)) + 1)
     return np.unique(np.ceil(times)) if horizon.discrete else times
@@ -176,12 +176,9 @@ def _simulate(system: System, times: Array, step: bool) -> Array:
     else:
         A, B, C = tidy(system.realization())[0]
     (n, m), D = B.shape, system.D
-    if step:  # the input becomes a state that holds its value
-        A = np.block([[A, B], [np.zeros((m, n)), discrete * np.eye(m)]])
-        B, C = np.eye(n + m, m, -n), np.hstack([C, D])
-    elif discrete:  # and here one that lasts for one step
-        A = np.block([[A, B], [np.zeros((m, n + m))]])
-        B, C = np.eye(n + m, m, -n) / (system.dt or 1), np.hstack([C, D])
+    if step or discrete:  # the input becomes a state, which a step holds and a pulse drops
+        A = np.block([[A, B], [np.zeros((m, n)), (step and discrete) * np.eye(m)]])
+        B, C = np.eye(n + m, m, -n) / (1 if step else system.dt or 1), np.hstack([C, D])
     unit = 1.0 if discrete else end
     model = Realization(A * unit, B, C)
     values = Response(model, Horizon(0, end / unit, discrete)).sample(times / unit)
