@@ -12,15 +12,15 @@ from ._files.load import load_model
 from ._front.frechet import expm_frechet, expm_frechet_adjoint
 from ._front.gradient import tl_gradient
 from ._front.gramians import tl_gram, tl_hsvd
-from ._front.info import ReductionInfo
 from ._front.norms import tl_error, tl_norm
 from ._front.optimality import OptimalityReport, tl_optimality
 from ._front.reducers import tl_balred, tl_h2opt, tl_tsia
-from ._front.registration import register as _register
-from ._front.sparse_system import SparseStateSpace
 from ._front.transfer import tl_evalfr
+from ._host.registration import register as _register
+from ._input.sparse_system import SparseStateSpace
 from ._plots.orders import tl_hsv_plot, tl_order_plot
 from ._plots.responses import tl_response_plot
+from ._run.info import ReductionInfo
 
 __version__ = "0.1.0"
 

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import control_tlmor
 from control_tlmor import models
-from control_tlmor._front import progress
+from control_tlmor._host import progress
 
 NAMES = [name for name in control_tlmor.__all__ if name.startswith("tl_")]
 CHAIN = models.mass_spring_chain(12, channels=2)
@@ -92,6 +92,6 @@ def test_progress_bar(monkeypatch, stream, option, delay, shown):
     output = stream()
     monkeypatch.setattr(sys, "stdout", output)
     monkeypatch.setattr(sys, "stderr", output)
-    monkeypatch.setattr(progress, "DELAY", delay)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", delay)
     ct.tl_h2opt(CHAIN, 2, 10, effort=0, progress=option, warn_unstable=False)
     assert bool(output.getvalue()) == shown

@@ -10,7 +10,7 @@ from .response import Response
 from .units import UnstableError
 
 # Singular values below this share of the terms summed in Zoᵀ Zc are rounding errors.
-NOISE = 50 * EPS
+VALUE_ROUNDING = 50 * EPS
 
 
 class Balancing:
@@ -20,7 +20,9 @@ class Balancing:
         self.model = model
         U, self.values, Vt = la.svd(Zo.T @ Zc, full_matrices=False, lapack_driver="gesvd")
         #: The number of states that rounding errors cannot account for.
-        self.order = int(np.count_nonzero(self.values > NOISE * magnitude(abs(Zo).T @ abs(Zc))))
+        self.order = int(
+            np.count_nonzero(self.values > VALUE_ROUNDING * magnitude(abs(Zo).T @ abs(Zc)))
+        )
         roots = np.sqrt(self.values[: self.order])
         self._V, self._W = Zc @ Vt[: self.order].T / roots, Zo @ U[:, : self.order] / roots
 

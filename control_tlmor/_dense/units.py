@@ -20,7 +20,7 @@ MAX_GROWTH = 340.0
 # What a refusal suggests instead, leaving room for polynomial factors.
 SAFE_GROWTH = 300.0
 # One n x n matrix is held for each doubling of time, in this much memory at most.
-MOST_BYTES = 8 * 2**30
+MOST_FLOW_BYTES = 8 * 2**30
 # Where squaring amplifies rounding errors by more than this, as for a companion matrix or a
 # Jordan block in disguise, the Schur form is used. It is not used always because it mixes
 # the errors of fast poles into slow ones.
@@ -123,10 +123,10 @@ def normalize(model: Realization, horizon: Horizon) -> tuple[Response, Units]:
 def _check_memory(response: Response) -> None:
     span = min(response.horizon.end, 1e3 / -response.growth if response.stable else math.inf)
     needed = response.model.A.nbytes * (math.log2(max(span, 1)) - response.flow.cell + 8)
-    if needed > MOST_BYTES:
+    if needed > MOST_FLOW_BYTES:
         raise ValueError(
             f"the system would need {needed / 2**30:.0f} GiB on this horizon, past the limit of "
-            f"{MOST_BYTES // 2**30} GiB: pass it as a SparseStateSpace, or shorten tau"
+            f"{MOST_FLOW_BYTES // 2**30} GiB: pass it as a SparseStateSpace, or shorten tau"
         )
 
 

@@ -7,9 +7,9 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from .._front import arguments
-from .._front.sparse_system import SparseStateSpace
-from .._front.systems import to_dense
+from .._input import arguments
+from .._input.sparse_system import SparseStateSpace
+from .._input.systems import to_dense
 from .matlab import open_mat
 from .matrix_market import find_set
 from .npz import open_npz

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._front.guard import warn
+from .._host.guard import warn
 from .variables import Variables
 
 # name.A, name.A.mtx, name_A.mtx or A.mtx, each optionally gzipped

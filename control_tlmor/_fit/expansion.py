@@ -18,7 +18,7 @@ from .._dense.response import Response
 # A pole whose unit left and right eigenvectors overlap less than this is ill conditioned.
 OVERLAP = 1e-3
 # A circle reaches this share of the way to the stability boundary, plus 1 / τ.
-REACH = 0.85
+CIRCLE_REACH = 0.85
 # With this many points the rule's error, 0.85^points, is at the level of rounding.
 POINTS = 192
 # More clusters than this come from a matrix far from normal, for which circles do not help.
@@ -56,7 +56,7 @@ def with_circles(response: Response) -> Expansion:
     while len(left) and len(terms) <= MOST_CIRCLES:
         centre = left[0]
         room = 1 - abs(centre) if response.horizon.discrete else -centre.real
-        radius = REACH * max(room, 0) + 1 / response.horizon.length
+        radius = CIRCLE_REACH * max(room, 0) + 1 / response.horizon.length
         left = left[abs(left - centre) > radius]
         offsets = radius * np.exp(2j * np.pi * (np.arange(POINTS) + 0.5) / POINTS)
         residues = [

@@ -19,7 +19,7 @@ from .embedding import merge, split
 from .modes import OVERHEAD, Fit, Modes, diagonalize, make_modes
 
 # With more unknowns than this, each direction only moves along its own gradient.
-MOST_UNKNOWNS = 400
+MOST_FREE_TURNS = 400
 # The Jacobian's Gram matrix is accurate enough for a damping above this.
 GRAM_DAMPING = 1e-13
 # The damping that holds an unknown at its bound.
@@ -66,7 +66,7 @@ class Tangent:
         m = b.shape[1]
         if m == 1:
             return b[:, :, None]
-        if fit.modes.order * m <= MOST_UNKNOWNS:
+        if fit.modes.order * m <= MOST_FREE_TURNS:
             axes = np.linalg.qr(b[:, :, None], mode="complete")[0]
         else:
             residual = fit.residual[: len(fit.shapes) * m].reshape(len(fit.shapes), m, -1)

@@ -22,14 +22,14 @@ EXTRA_DECAY, SURVIVING = 10.0, 30.0
 # No pole is faster than 4 times the system's fastest, or than 200 / τ if that is more.
 SPEED_RATIO, LEAST_SPEED = 4.0, 200.0
 # In discrete time, poles of modulus exp(-25) serve as delays.
-DELAY = 25.0
+DEADBEAT_RATE = 25.0
 
 # Up to this many nodes plus one per state, sampling is no dearer than the closed forms.
 CHEAP_NODES = 500
 # Sampling on up to this many is worth it for a squared error with fewer than 8 digits,
 FAIR_NODES, FAIR_DIGITS = 4000, 1e8
 # and on up to this many, within this many entries of an array, for one with fewer than 3.
-MOST_NODES, MOST_ENTRIES, LEAST_DIGITS = 2**17, 2**23, 1e3
+MOST_NODES, MOST_SAMPLES, LEAST_DIGITS = 2**17, 2**23, 1e3
 
 NONE = np.zeros(0, complex)
 
@@ -67,7 +67,7 @@ class Target:
         self.highest = max(full.growth, 0) + EXTRA_GROWTH / horizon.end
         if stable or horizon.infinite:
             self.highest = stability_bound(full)
-        self.lowest = -DELAY if horizon.discrete else -fastest
+        self.lowest = -DEADBEAT_RATE if horizon.discrete else -fastest
         if horizon.start:
             slowest, rates = min(full.growth, self.highest, 0), self.exponents.real
             survivors = rates[rates > slowest - SURVIVING / horizon.start]
@@ -86,7 +86,7 @@ class Target:
         if embedding is None:
             digits = error**2 / self._spectrum.noise if self._spectrum else 0
             if digits < FAIR_DIGITS:
-                most = min(MOST_NODES, MOST_ENTRIES // (m * max(p, 2 * len(exponents))))
+                most = min(MOST_NODES, MOST_SAMPLES // (m * max(p, 2 * len(exponents))))
                 limit = max(FAIR_NODES, most if digits < LEAST_DIGITS else 0)
                 embedding = self._quadrature.embed(exponents, candidates, limit)
         if embedding is None:

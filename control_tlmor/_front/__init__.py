@@ -1,1 +1,1 @@
-"""The public functions. They check and convert arguments once, and they alone import control."""
+"""The public functions: each checks its arguments with `_input` and computes with `_run`."""

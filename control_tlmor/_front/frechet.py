@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._dense import frechet
 from .._dense.realization import Array
-from . import arguments, matrices
-from .guard import computing, finite
+from .._host.guard import computing, finite
+from .._input import arguments, matrices
 
 
 def expm_frechet(A: ArrayLike, E: ArrayLike, tau: float = 1.0) -> Array:

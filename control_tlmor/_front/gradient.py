@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from .._dense.gradient import cost_and_gradient
 from .._dense.realization import Array, Realization, balancing_units
-from . import arguments
-from .arguments import Tau
-from .coordinates import with_state
-from .guard import computing, finite
-from .problem import Problem, settled
-from .systems import SystemLike, as_pair
+from .._host.guard import computing, finite
+from .._input import arguments
+from .._input.arguments import Tau
+from .._input.systems import SystemLike, as_pair
+from .._run.coordinates import with_state
+from .._run.problem import Problem, settled
 
 
 def tl_gradient(sys: SystemLike, rsys: SystemLike, tau: Tau) -> tuple[Array, Array, Array]:

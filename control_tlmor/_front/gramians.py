@@ -9,13 +9,13 @@ import numpy as np
 from .._dense.balancing import time_limited
 from .._dense.gramians import gramian
 from .._dense.realization import Array, triangle
+from .._host.guard import computing, finite
+from .._input import arguments
+from .._input.arguments import Tau
+from .._input.systems import SystemLike, as_system
+from .._run.coordinates import with_state
+from .._run.problem import MOST_DENSE_STATES, settled
 from .._sparse.krylov import Goal
-from . import arguments
-from .arguments import Tau
-from .coordinates import with_state
-from .guard import computing, finite
-from .problem import MOST_DENSE_STATES, settled
-from .systems import SystemLike, as_system
 
 
 def tl_gram(sys: SystemLike, type: str, tau: Tau) -> Array:

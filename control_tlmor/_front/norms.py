@@ -9,12 +9,12 @@ import numpy as np
 
 from .._dense.horizon import Horizon
 from .._dense.realization import EPS, Array, magnitude
-from . import arguments
-from .arguments import Tau
-from .guard import computing, finite, warn
-from .problem import Problem, settled
-from .progress import progress_bar
-from .systems import System, SystemLike, as_pair, as_system
+from .._host.guard import computing, finite, warn
+from .._host.progress import progress_bar
+from .._input import arguments
+from .._input.arguments import Tau
+from .._input.systems import System, SystemLike, as_pair, as_system
+from .._run.problem import Problem, settled
 
 # A projection is refined to this share of the error that it is to measure, and the user is
 # warned if it stays above that one.

@@ -11,10 +11,10 @@ from .._dense.balancing import time_limited
 from .._dense.gradient import inner_products
 from .._dense.realization import Array, Realization, balancing_units, magnitude
 from .._dense.response import Response
-from .arguments import Tau
+from .._host.guard import computing, finite
+from .._input.arguments import Tau
+from .._input.systems import SystemLike
 from .gradient import posed_pair
-from .guard import computing, finite
-from .systems import SystemLike
 
 # Rounding splits a double pole by about 1e-8, and a higher one by more, but it leaves
 # eigenvectors with a condition number of 1e8 or more.

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from . import arguments, methods
-from .arguments import Orders, Tau
-from .progress import progress_bar
-from .reduction import Callback, Method, Reduction, Request
-from .shortfalls import warn_of_instability, warn_of_shortfalls
-from .systems import System, SystemLike, as_pair, as_system
+from .._host.progress import progress_bar
+from .._input import arguments
+from .._input.arguments import Orders, Tau
+from .._input.systems import System, SystemLike, as_pair, as_system
+from .._run import methods
+from .._run.reduction import Callback, Method, Reduction, Request
+from .._run.shortfalls import warn_of_instability, warn_of_shortfalls
 
 
 def tl_balred(
@@ -300,6 +301,7 @@ def _reduce(
     horizon = arguments.horizon(tau, system.dt)
     full_output = arguments.flag(full_output, "full_output")
     warn_unstable = arguments.flag(warn_unstable, "warn_unstable")
+    progress = arguments.optional_flag(progress, "progress")
     if not (name is None or isinstance(name, str)):
         raise TypeError(f"name must be a string, not {name!r}")
     if name and "." in name:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._dense.transfer import transfer_function
-from . import arguments
-from .arguments import Tau
-from .guard import computing, finite
-from .problem import settled
-from .systems import SystemLike, as_system
+from .._host.guard import computing, finite
+from .._input import arguments
+from .._input.arguments import Tau
+from .._input.systems import SystemLike, as_system
+from .._run.problem import settled
 
 
 def tl_evalfr(

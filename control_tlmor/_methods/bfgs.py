@@ -20,9 +20,9 @@ DECREASE, CURVATURE, TRIALS = 1e-4, 0.9, 40
 # The cost is a difference of terms of size one, so smaller changes of it mean nothing.
 COST_NOISE = 10 * EPS
 # The descent has converged when this many steps together gain less than √rtol.
-PATIENCE = 30
+BFGS_PATIENCE = 30
 # The inverse Hessian is dense: 800 MB at this many unknowns.
-MOST_UNKNOWNS = 10_000
+MOST_BFGS_UNKNOWNS = 10_000
 
 
 class _Layout:
@@ -70,10 +70,10 @@ class QuasiNewton(Reducer):
     def one(self, order: int) -> Outcome:
         """The end of the descent, or the start if that is no worse."""
         unknowns = order * (order + self.full.model.B.shape[1] + len(self.full.model.C))
-        if min(order, self.full.model.order) == order and unknowns > MOST_UNKNOWNS:
+        if min(order, self.full.model.order) == order and unknowns > MOST_BFGS_UNKNOWNS:
             raise ValueError(
                 f"method='bfgs' at r = {order} has {unknowns:,} unknowns, and its limit is "
-                f"{MOST_UNKNOWNS:,}: use method='lm'"
+                f"{MOST_BFGS_UNKNOWNS:,}: use method='lm'"
             )
         start = self._starts.start(order)
         if not start.model.order or self.is_exact(start):
@@ -112,8 +112,11 @@ class QuasiNewton(Reducer):
             if errors[-1] < errors[-2]:
                 stable = Response(layout.unpack(x), self.full.horizon).stable
                 self.observer.improved(start.order, errors, len(costs) - 1, stable)
-            if len(costs) > PATIENCE and costs[-PATIENCE - 1] - cost <= stall * cost:
-                converged, message = True, f"the last {PATIENCE} steps gained less than {stall:.2g}"
+            if len(costs) > BFGS_PATIENCE and costs[-BFGS_PATIENCE - 1] - cost <= stall * cost:
+                converged, message = (
+                    True,
+                    f"the last {BFGS_PATIENCE} steps gained less than {stall:.2g}",
+                )
                 break
         return layout.unpack(x), converged, message
 

@@ -23,7 +23,7 @@ FORM_PENALTY, FORM_ROUNDING = 1.001, 1e-14
 # goes on from the truncation on half the horizon if that lies lower already.
 CRAWL = 60
 # Each step solves an eigenproblem of this size.
-MOST_STATES = 500
+HIGHEST_ORDER = 500
 UNRESOLVED = (
     "the horizon has too many cycles to sample, and the closed forms are not accurate "
     "enough to improve the model"
@@ -161,9 +161,9 @@ class LeastSquares(Reducer):
             self._errors[order] = [start.error]
             best = min([start, *self._starts.rivals(order)], key=lambda outcome: outcome.error)
             self._results[order] = best._replace(message="there is nothing to improve on the start")
-            if order > MOST_STATES:
+            if order > HIGHEST_ORDER:
                 raise ValueError(
-                    f"r = {order} is past the limit of tl_h2opt, {MOST_STATES}: use tl_balred"
+                    f"r = {order} is past the limit of tl_h2opt, {HIGHEST_ORDER}: use tl_balred"
                 )
             if not order or start.error <= self._floor:
                 return self._results[order]

@@ -10,18 +10,18 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from .._dense.units import UnstableError
-from .._front import arguments
-from .._front import methods as reduction_methods
-from .._front.arguments import Orders, Tau
 from .._front.gramians import tl_hsvd
-from .._front.info import ReductionInfo
-from .._front.progress import progress_bar
-from .._front.reduction import Reduction, Request
-from .._front.systems import SystemLike, as_system
+from .._host.progress import progress_bar
+from .._input import arguments
+from .._input.arguments import Orders, Tau
+from .._input.systems import SystemLike, as_system
+from .._run import methods as reduction_methods
+from .._run.info import ReductionInfo
+from .._run.reduction import Reduction, Request
 from .figure import Canvas, interval, labels
 
 # Singular values below this share of the largest are noise.
-NOISE = 1e-14
+LEAST_VALUE_SHOWN = 1e-14
 # The plot ends where the time-limited values do, but shows at least this many.
 LEAST_SHOWN = 10
 
@@ -79,7 +79,7 @@ def tl_hsv_plot(
         curves.append(tl_hsvd(sys, np.inf))
     except UnstableError:
         names[0] += "\n(not stable, so no ordinary values)" * (label is None)
-    curves = [values[values > NOISE * values.max(initial=0)] for values in curves]
+    curves = [values[values > LEAST_VALUE_SHOWN * values.max(initial=0)] for values in curves]
 
     canvas = Canvas(ax, 1, 1, [1])
     shown = max(2 * len(curves[0]), LEAST_SHOWN)
@@ -152,6 +152,7 @@ def tl_order_plot(
     listed = methods if isinstance(methods, list | tuple) and methods else [methods]
     keys = [arguments.choice(key, "methods", list(METHODS)) for key in listed]
     names = labels(label, [METHODS[key][0] for key in keys])
+    progress = arguments.optional_flag(progress, "progress")
     results: list[list[ReductionInfo]] = []
     for key in keys:
         with progress_bar(f"Reducing ({key})", progress) as bar:

@@ -13,11 +13,11 @@ from .._dense.horizon import Horizon
 from .._dense.realization import Array, Realization
 from .._dense.response import Response
 from .._dense.units import tidy
-from .._front import arguments
-from .._front.arguments import Tau
-from .._front.guard import computing
-from .._front.problem import Problem, settled
-from .._front.systems import System, SystemLike, as_pair
+from .._host.guard import computing
+from .._input import arguments
+from .._input.arguments import Tau
+from .._input.systems import System, SystemLike, as_pair
+from .._run.problem import Problem, settled
 from .figure import Canvas, interval, labels
 
 # Points for each cycle of the fastest lasting oscillation, within these limits.

@@ -28,13 +28,13 @@ from .spurious import PoleWatch
 SOLVES_PER_FACTORIZATION = 25
 # An extension adds this many blocks, or this share of the basis if that is more. A smaller
 # one would change the response by much less than its error.
-LEAST_BLOCKS, GROWTH = 2, 0.2
+LEAST_BLOCKS, EXTENSION = 2, 0.2
 # From this size on, the shifts whose last changes are within this ratio share an extension.
 JOINT_SIZE, JOINT_RATIO = 48, 0.03
 # The estimate is this many times the sum of the last changes.
 SAFETY = 2.0
 # The basis holds at most this many vectors, and this many bytes.
-MOST_VECTORS, MOST_BYTES = 1000, 4 * 2**30
+MOST_VECTORS, MOST_BASIS_BYTES = 1000, 4 * 2**30
 # It must have room for this many blocks, or no estimate can be made.
 LEAST_DEPTH = 8
 # No relative accuracy finer than this is sought.
@@ -94,7 +94,7 @@ class Projection:
         self._horizon, self._goal, self._tick = horizon, goal, tick
         self._keep_stable, self._match_dc = keep_stable or horizon.infinite, match_dc
         n, width = self._system.B.shape
-        self._most = min(most_vectors, MOST_VECTORS, MOST_BYTES // (8 * n))
+        self._most = min(most_vectors, MOST_VECTORS, MOST_BASIS_BYTES // (8 * n))
         if min(n, LEAST_DEPTH * width) > self._most:
             raise ValueError(
                 f"sys has {n:,} states and {width:,} inputs or outputs, and the projection is "
@@ -172,7 +172,7 @@ class Projection:
         if not before:
             basis.extend(self._resting)
         rounds = 0
-        while rounds < LEAST_BLOCKS or basis.size < (1 + GROWTH) * before:
+        while rounds < LEAST_BLOCKS or basis.size < (1 + EXTENSION) * before:
             added, rounds = sum(map(self._advance, chains)), rounds + 1
             if not added or basis.size >= self._most:
                 break

@@ -8,10 +8,8 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from . import arguments
-
 # A call that ends within this many seconds shows nothing unless asked to.
-DELAY = 2.0
+QUIET_SECONDS = 2.0
 
 
 class Progress:
@@ -34,11 +32,13 @@ class Progress:
 @contextmanager
 def progress_bar(label: str, progress: bool | None = None) -> Iterator[Progress]:
     """Progress that is shown if asked for, or by default if someone is watching."""
-    if not (_watched() if progress is None else arguments.flag(progress, "progress")):
+    if not (_watched() if progress is None else progress):
         yield Progress()
         return
     # The text bar also works in a notebook, where tqdm's widget would need ipywidgets.
-    with tqdm(desc=label, unit=" steps", delay=0 if progress else DELAY, leave=False) as bar:
+    with tqdm(
+        desc=label, unit=" steps", delay=0 if progress else QUIET_SECONDS, leave=False
+    ) as bar:
         yield Progress(bar)
 
 

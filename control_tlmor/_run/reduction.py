@@ -14,14 +14,14 @@ from .._dense.balancing import time_limited
 from .._dense.horizon import Horizon
 from .._dense.realization import Realization, magnitude
 from .._dense.response import Response
+from .._host.guard import computing, finite
+from .._host.progress import Progress
+from .._input import arguments
+from .._input.systems import System
 from .._methods.reducer import Observer, Outcome, Reducer
 from .._sparse.krylov import Goal
-from . import arguments
-from .guard import computing, finite
 from .info import ReductionInfo
 from .problem import Problem
-from .progress import Progress
-from .systems import System
 
 Callback = Callable[[ReductionInfo], Any]
 

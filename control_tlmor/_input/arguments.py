@@ -88,6 +88,11 @@ def flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
+def optional_flag(value: Any, name: str) -> bool | None:
+    """A flag, or None for the default."""
+    return None if value is None else flag(value, name)
+
+
 def _whole_steps(steps: float) -> float:
     return float(np.floor(steps + min(WHOLE_STEP * steps, 1e-3)))
 

@@ -8,8 +8,8 @@ import control as ct
 import slycot
 
 from .._dense.horizon import Horizon
+from .._input.systems import System, SystemLike, as_system
 from .problem import Problem
-from .systems import System, SystemLike, as_system
 
 # python-control's realization is accepted if its response is right to this relative error.
 FAITHFUL = 1e-6

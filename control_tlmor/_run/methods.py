@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from .._dense.realization import balancing_units
+from .._input import arguments
+from .._input.systems import System
 from .._methods.balanced_truncation import BalancedTruncation
 from .._methods.bfgs import QuasiNewton
 from .._methods.least_squares import LeastSquares
@@ -12,10 +14,8 @@ from .._methods.reducer import Observer, Reducer
 from .._methods.starts import TSIA_MAXITER, TSIA_RTOL, Starts
 from .._methods.tsia import TwoSidedIteration
 from .._sparse.krylov import Goal
-from . import arguments
 from .problem import Problem
 from .reduction import Method
-from .systems import System
 
 MAXITER, RTOL = 500, 1e-10
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from .guard import warn
+from .._host.guard import warn
 from .info import ReductionInfo
 from .reduction import Request
 

@@ -12,16 +12,16 @@ import numpy as np
 
 from .._dense.cascade import Fraction, realize
 from .._dense.realization import Array, Realization
+from .._host.guard import computing
 from .._sparse.factorization import equilibrated_solver
 from . import matrices
-from .guard import computing
 from .sparse_system import SparseStateSpace
 
 #: A StateSpace, TransferFunction, SparseStateSpace, scipy.signal system or (A, B, C[, D]).
 SystemLike = Any
 
 # The A of a dense system this large takes 800 MB.
-MOST_STATES = 10_000
+MOST_STATESPACE_STATES = 10_000
 
 
 @dataclass(frozen=True)
@@ -109,10 +109,10 @@ def as_pair(sys: SystemLike, other: SystemLike, name: str) -> tuple[System, Syst
 
 def to_dense(sys: SparseStateSpace, name: str | None) -> ct.StateSpace:
     """The StateSpace of a sparse system, with its mass matrix solved for."""
-    if sys.nstates > MOST_STATES:
+    if sys.nstates > MOST_STATESPACE_STATES:
         raise ValueError(
             f"the model has {sys.nstates:,} states, too large for a dense StateSpace (the limit "
-            f"is {MOST_STATES:,}): use sparse=True"
+            f"is {MOST_STATESPACE_STATES:,}): use sparse=True"
         )
     A, B = sys.A.toarray(), sys.B
     if sys.E is not None and sys.nstates:

@@ -16,11 +16,11 @@ from .._dense.horizon import Horizon
 from .._dense.realization import EPS, Realization, magnitude
 from .._dense.response import Response
 from .._dense.units import HorizonTooLongError, Units, normalize
+from .._host.guard import warn
+from .._host.progress import progress_bar
+from .._input.systems import System
 from .._sparse.krylov import FINEST, Goal, Projection
 from .._sparse.pencil import Descriptor
-from .guard import warn
-from .progress import progress_bar
-from .systems import System
 
 # The dense path takes n³ flops and n² entries for each doubling of time.
 MOST_DENSE_STATES = 4000

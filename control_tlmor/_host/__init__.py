@@ -1,0 +1,1 @@
+"""Living among the user's other code: warnings, BLAS threads, progress and registration."""

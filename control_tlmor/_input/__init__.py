@@ -1,0 +1,1 @@
+"""Checking and converting what users pass. Behind this layer every value is valid."""

@@ -1,0 +1,1 @@
+"""Running a reduction: posing the problem, applying a method and reporting the result."""

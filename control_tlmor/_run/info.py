@@ -1,0 +1,85 @@
+"""The record of a reduction."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, repr=False)
+class ReductionInfo:
+    """How good a reduced model is and how it was found.
+
+    The reducers return one with ``full_output=True``, and a `callback` of
+    `tl_h2opt` receives one at each improvement. All errors are in the
+    time-limited H2 norm, and absolute unless named otherwise.
+
+    Attributes
+    ----------
+    method : str
+        "balred", "tsia", or the `method` of `tl_h2opt`: "lm" or "bfgs".
+    order : int
+        The number of states of the model.
+    error : float
+        The error of the returned model, measured as `tl_error` does, plus
+        `projection_error`.
+    relative_error : float
+        `error` divided by the norm of the system.
+    initial_error : float
+        The error of the start; for `tl_balred`, the same as `error`.
+    improvement : float
+        The paper's ΔErr: the percentage of `initial_error` that was removed.
+    history : tuple of float
+        The errors from `initial_error` to `error`: each improvement of
+        `tl_h2opt`, or each iterate of `tl_tsia`.
+    iterations : int
+        The steps taken at this order, in all descents together.
+    converged : bool
+        Whether the method met its stopping test.
+    message : str
+        Why it stopped.
+    stable : bool
+        Whether the model is asymptotically stable.
+    projection_error : float
+        The estimated error of the projection of a large system; otherwise 0.
+    projection_order : int or None
+        The number of states of that projection, if there was one.
+
+    Examples
+    --------
+    >>> G = ct.tf([1], [1, 3, 3, 1])
+    >>> rsys, info = ct.tl_h2opt(G, 2, tau=5, full_output=True)
+    >>> info.order, info.converged, info.error < info.initial_error
+    (2, True, True)
+    """
+
+    method: str
+    order: int
+    error: float
+    relative_error: float
+    initial_error: float
+    improvement: float
+    history: tuple[float, ...]
+    iterations: int
+    converged: bool
+    message: str
+    stable: bool
+    projection_error: float = 0.0
+    projection_order: int | None = None
+
+    def __repr__(self) -> str:
+        rows = {
+            "method": self.method,
+            "order": self.order,
+            "error": f"{self.error:.4e}",
+            "relative_error": f"{self.relative_error:.4e}",
+            "initial_error": f"{self.initial_error:.4e}",
+            "improvement": f"{self.improvement:.2f} %",
+            "iterations": self.iterations,
+            "converged": self.converged,
+            "message": self.message,
+            "stable": self.stable,
+        }
+        if self.projection_order is not None:
+            rows["projection_error"] = f"{self.projection_error:.1e}"
+            rows["projection_order"] = self.projection_order
+        return "\n".join(f"{key:>16}: {value}" for key, value in rows.items())
