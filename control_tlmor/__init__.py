@@ -9,13 +9,16 @@ Importing this package adds its ``tl_*`` functions to `control` and `control.mat
 
 from . import models
 from ._files.load import load_model
+from ._front.balreal import tl_balreal
+from ._front.balred import tl_balred
 from ._front.frechet import expm_frechet, expm_frechet_adjoint
 from ._front.gradient import tl_gradient
 from ._front.gramians import tl_gram, tl_hsvd
+from ._front.h2opt import tl_h2opt
 from ._front.norms import tl_error, tl_norm
 from ._front.optimality import OptimalityReport, tl_optimality
-from ._front.reducers import tl_balred, tl_h2opt, tl_tsia
 from ._front.transfer import tl_evalfr
+from ._front.tsia import tl_tsia
 from ._host.registration import register as _register
 from ._input.sparse_system import SparseStateSpace
 from ._plots.orders import tl_hsv_plot, tl_order_plot
@@ -32,6 +35,7 @@ __all__ = [
     "expm_frechet_adjoint",
     "load_model",
     "models",
+    "tl_balreal",
     "tl_balred",
     "tl_error",
     "tl_evalfr",

@@ -10,7 +10,7 @@ from truth import HORIZONS, s
 
 from control_tlmor import models
 
-pytestmark = truth.ANY_STABILITY
+pytestmark = [truth.ANY_STABILITY, truth.ANY_STEP]
 
 CHAIN = models.mass_spring_chain(12, channels=2)
 

@@ -99,6 +99,7 @@ def test_reported_residuals_are_those_of_interpolation(modal_pair):
 
 
 @pytest.mark.parametrize(("dt", "tau"), HORIZONS)
+@truth.ANY_STEP
 def test_an_optimum_is_stationary_and_a_truncation_is_not(dt, tau):
     G = truth.random_system(10, 2, 2, dt=dt)
     best = ct.tl_optimality(G, ct.tl_h2opt(G, 4, tau, effort=0), tau)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from truth import s
 
 from control_tlmor import models
+from control_tlmor._run import problem
 
 pytestmark = truth.ANY_STABILITY
 
@@ -84,3 +85,62 @@ def test_order_plot():
     assert_allclose(plot.lines[1, 0][0].get_ydata(), 100 * (1 - optimal / truncated))
     with pytest.raises(ValueError, match="methods must be one of"):
         ct.tl_order_plot(G, [1], 1, methods=["irka"])
+
+
+PLOTS = {
+    "response": lambda G, **options: ct.tl_response_plot(G, [G, 2 * G], 1, **options),
+    "hsv": lambda G, **options: ct.tl_hsv_plot(G, 1, **options),
+    "order": lambda G, **options: ct.tl_order_plot(G, [1], 1, **options),
+}
+every_plot = pytest.mark.parametrize("draw", PLOTS.values(), ids=PLOTS)
+LAGS = 1 / (s + 1) / (s + 3)
+
+
+@every_plot
+def test_style_and_title_follow_python_control(draw, monkeypatch):
+    monkeypatch.setitem(ct.config.defaults, "ctrlplot.rcParams", {"axes.labelsize": 17})
+    plot = draw(LAGS, title=False)
+    assert plot.axes[0, 0].yaxis.label.get_fontsize() == 17 != plt.rcParams["axes.labelsize"]
+    assert not plot.figure.texts
+
+
+@every_plot
+def test_commas_part_labels_but_not_inside_brackets_or_mathematics(draw):
+    lines = draw(LAGS, label="$G_{1,2}$ on [0, 1], other").lines[0, 0]
+    assert [line.get_label() for line in lines[-2:]] == ["$G_{1,2}$ on [0, 1]", "other"]
+
+
+@every_plot
+@pytest.mark.parametrize("later", [ct.bode_plot, ct.pole_zero_plot, ct.nyquist_plot])
+def test_a_later_plot_of_python_control_gets_its_own_figure(draw, later):
+    ours = draw(LAGS).figure
+    assert plt.gcf() is ours
+    before = [len(axes.get_children()) for axes in ours.get_axes()]
+    assert later(LAGS).figure is not ours
+    assert [len(axes.get_children()) for axes in ours.get_axes()] == before
+
+
+def test_names_keep_their_mathematics_and_lose_python_control_s_suffix():
+    G = ct.ss(LAGS, name=r"$G_\alpha$").sample(0.1)
+    plot = ct.tl_response_plot(G, G, 1)
+    assert plot.lines[0, 0][0].get_label() == r"$G_\alpha$ (full)"
+    plot.figure.canvas.draw()
+
+
+@pytest.mark.parametrize("kind", PLOTS)
+def test_a_sparse_system_is_projected_once(kind, monkeypatch):
+    made, original = [], problem.Projection
+    monkeypatch.setattr(problem, "Projection", lambda *args: made.append(1) or original(*args))
+    G = models.heat(300, sparse=True)
+    ct.tl_response_plot(G, LAGS, 1) if kind == "response" else PLOTS[kind](G)
+    assert len(made) == 1
+
+
+def test_order_plot_of_the_step_error():
+    G = truth.random_system(6)
+    plot = ct.tl_order_plot(G, [1, 2], 2, response="step")
+    norm = truth.weighted_error(G, None, 2.0, response="step")
+    fitted = ct.tl_h2opt(G, [1, 2], 2, response="step")
+    for line, reduced in zip(plot.lines[0, 0], (ct.tl_balred(G, [1, 2], 2), fitted), strict=False):
+        errors = [truth.weighted_error(G, R, 2.0, response="step") / norm for R in reduced]
+        assert_allclose(line.get_ydata(), errors, rtol=1e-6)

@@ -3,8 +3,13 @@
 import importlib
 import inspect
 import io
+import logging
+import pickle
+import re
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import control as ct
 import control.matlab
@@ -15,9 +20,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import control_tlmor
 from control_tlmor import models
-from control_tlmor._host import progress
+from control_tlmor._host import progress, threads
 
 NAMES = [name for name in control_tlmor.__all__ if name.startswith("tl_")]
+pytestmark = truth.ANY_STEP
+
 CHAIN = models.mass_spring_chain(12, channels=2)
 
 
@@ -55,18 +62,15 @@ def test_concurrent_calls_agree_and_restore_the_blas_threads():
     def reduce(r):
         return ct.tl_h2opt(CHAIN, r, 10, effort=0, warn_unstable=False).A
 
-    def threads():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
     orders, during = [2, 3, 4, 5] * 2, []
     with threadpool_limits(2, "blas"):
-        before, alone = threads(), list(map(reduce, orders))
+        before, alone = blas_threads(), list(map(reduce, orders))
         with ThreadPoolExecutor(4) as pool:
             assert all(map(np.array_equal, alone, pool.map(reduce, orders)))
         with pytest.raises(ZeroDivisionError):
-            ct.tl_h2opt(CHAIN, 2, 10, callback=lambda info: during.append(threads()) or 1 / 0)
+            ct.tl_h2opt(CHAIN, 2, 10, callback=lambda info: during.append(blas_threads()) or 1 / 0)
         assert during == [{1}]
-        assert threads() == before
+        assert blas_threads() == before
 
 
 class Terminal(io.StringIO):
@@ -95,3 +99,101 @@ def test_progress_bar(monkeypatch, stream, option, delay, shown):
     monkeypatch.setattr(progress, "QUIET_SECONDS", delay)
     ct.tl_h2opt(CHAIN, 2, 10, effort=0, progress=option, warn_unstable=False)
     assert bool(output.getvalue()) == shown
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_the_main_thread_gets_its_blas_back_when_a_worker_closes_last():
+    opened, closed, jobs = threading.Event(), threading.Event(), []
+
+    def outlast(info):
+        opened.set()
+        assert closed.wait(60)
+        assert blas_threads() == {1}
+        return True
+
+    def start_worker(info):
+        jobs.append(pool.submit(ct.tl_h2opt, CHAIN, 2, 10, callback=outlast, warn_unstable=False))
+        return opened.wait(60)
+
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as pool:
+        before = blas_threads()
+        ct.tl_h2opt(CHAIN, 2, 10, callback=start_worker, warn_unstable=False)
+        closed.set()
+        jobs[0].result()
+        assert blas_threads() == pool.submit(blas_threads).result() == before
+
+
+def test_a_limit_that_belongs_to_each_thread_is_restored_by_each(monkeypatch):
+    class Library(threading.local):
+        limit = 4
+
+        def get_num_threads(self):
+            return self.limit
+
+        def set_num_threads(self, limit):
+            self.limit = limit
+
+    library = Library()
+    pools = [threads._Pool(library)]
+    monkeypatch.setattr(threads, "_pools", lambda: pools)
+    first, second = threads.one_blas_thread(), threads.one_blas_thread()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(library.set_num_threads, 3).result()
+        with first:
+            pool.submit(second.__enter__).result()
+            assert (library.limit, pool.submit(library.get_num_threads).result()) == (1, 1)
+        pool.submit(second.__exit__, None, None, None).result()
+        assert (library.limit, pool.submit(library.get_num_threads).result()) == (4, 3)
+
+
+@pytest.mark.parametrize("method", ["lm", "bfgs"])
+@pytest.mark.parametrize("kind", [np.linalg.LinAlgError, OverflowError, ArithmeticError, KeyError])
+def test_an_exception_from_the_callback_arrives_as_it_was_raised(kind, method):
+    raised = kind("mine")
+
+    def fail(info):
+        raise raised
+
+    with pytest.raises(kind) as caught:
+        ct.tl_h2opt(CHAIN, 3, 10, method=method, callback=fail)
+    assert caught.value is raised
+    assert raised.__context__ is None
+
+
+def test_a_callback_that_stops_by_accident_is_told():
+    with pytest.warns(UserWarning, match="returned a list, which counts as True"):
+        _, info = ct.tl_h2opt(
+            CHAIN, 3, 10, callback=lambda info: [info], full_output=True, warn_unstable=False
+        )
+    assert "callback" in info.message
+
+
+def test_the_stages_are_logged(caplog):
+    with caplog.at_level(logging.INFO, "control_tlmor"):
+        ct.tl_h2opt(models.heat(300, sparse=True), 2, 1)
+    stages = {record.getMessage().split(":")[0] for record in caplog.records}
+    assert stages == {"projection", "start", "search"}
+
+
+def test_pickles_of_release_0_1_load():
+    stored = pickle.loads((Path(__file__).parent / "data" / "release_0_1.pickle").read_bytes())
+    info, report, sparse = stored["info"], stored["report"], stored["sparse"]
+    assert isinstance(info, control_tlmor.ReductionInfo)
+    assert (info.order, info.objective, info.step_error) == (2, "impulse", None)
+    assert "5.0054e-02" in repr(info)
+    assert report.stationary
+    assert "is stationary" in repr(report)
+    assert (sparse.name, sparse.input_labels) == ("pair", ["force"])
+    assert ct.tl_balred(sparse, 2, 1).dcgain() == pytest.approx(0.5)
+    assert pickle.loads(pickle.dumps(info)) == info
+
+
+def test_imports_point_one_way():
+    layers = ["_dense", "_fit", "_sparse", "_methods", "_host", "_input", "_run", "_front"]
+    root = Path(control_tlmor.__file__).parent
+    for rank, layer in enumerate(layers):
+        text = "".join(file.read_text("utf-8") for file in (root / layer).glob("*.py"))
+        assert set(re.findall(r"from \.\.(\w+)", text)) <= set(layers[:rank])

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 pytestmark = [
     truth.ANY_STABILITY,
+    truth.ANY_STEP,
     pytest.mark.filterwarnings("ignore:r = .* is above the numerical order"),
     pytest.mark.filterwarnings("ignore:TL-H2Opt did not converge"),
 ]

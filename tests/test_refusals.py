@@ -53,18 +53,18 @@ def test_bad_systems(call):
         ((np.eye(2), one, one.T, np.eye(2)), "D must be 1 x 1"),
         (([[1, 2], [3]], one, one.T), "rows differ"),
         (("A", "B", "C"), "real numbers"),
-        ((np.eye(2), one), r"\(A, B, C\)"),
+        ((np.eye(2),), r"\(A, B, C\)"),
         (np.eye(2), "must be a StateSpace"),
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             call(sys, 1)
 
 
-@every_function
+@pytest.mark.parametrize("name", ["norm", "gram", "hsvd", "gradient", "evalfr", "optimality"])
 @pytest.mark.parametrize("sys", [1 / s, 1 / (s**2 + 1), 1 / (s - 1)])
-def test_infinite_horizon_needs_stability(call, sys):
+def test_analysis_on_an_infinite_horizon_needs_stability(name, sys):
     with pytest.raises(ValueError, match=r"stable.*finite tau"):
-        call(sys, np.inf)
+        FUNCTIONS[name](sys, np.inf)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -113,6 +113,16 @@ def test_a_model_that_overflows_is_named():
         {"effort": -1},
         {"effort": 1, "method": "bfgs"},
         {"stable": "yes"},
+        {"response": "ramp"},
+        {"feedthrough": "free"},
+        {"feedthrough": "fit"},
+        {"feedthrough": "fit", "input_weight": (s + 1) / (s + 2)},
+        {"match_dc": "yes"},
+        {"keep": "stable"},
+        *({"input_weight": W} for W in (np.eye(2), 0, s, "low", [1, 2], np.nan, G.sample(0.1))),
+        {"output_weight": np.ones((1, 2))},
+        {"input_weight": 1 / s, "tau": np.inf},
+        *({"method": "bfgs", **more} for more in ({"response": "step"}, {"match_dc": True})),
         {"callback": 3},
         {"name": 3},
         {"name": "a.b"},

@@ -14,7 +14,11 @@ from numpy.testing import assert_allclose
 from control_tlmor import SparseStateSpace, models
 from control_tlmor._sparse import krylov, pencil
 
-pytestmark = [truth.ANY_STABILITY, pytest.mark.filterwarnings("ignore:TL-TSIA did not converge")]
+pytestmark = [
+    truth.ANY_STABILITY,
+    truth.ANY_STEP,
+    pytest.mark.filterwarnings("ignore:TL-TSIA did not converge"),
+]
 
 PLATE = models.heat_plate(14, wind=20, elements=True, sparse=True)
 A, B, C, E = PLATE.A, PLATE.B, PLATE.C, PLATE.E
@@ -85,6 +89,7 @@ def test_options_mean_the_same(reduce, options):
     )
 
 
+@pytest.mark.filterwarnings("ignore:method='matchdc' gives a poor model")
 def test_matchdc_and_stable_truncation():
     gain = -C @ la.solve(A.toarray(), B)
     assert_allclose(ct.tl_balred(PLATE, 3, 0.01, method="matchdc").dcgain(), gain, rtol=1e-7)

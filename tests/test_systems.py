@@ -10,7 +10,11 @@ from truth import s
 
 from control_tlmor import models
 
-pytestmark = [truth.ANY_STABILITY, pytest.mark.filterwarnings("ignore:TL-TSIA did not converge")]
+pytestmark = [
+    truth.ANY_STABILITY,
+    truth.ANY_STEP,
+    pytest.mark.filterwarnings("ignore:TL-TSIA did not converge"),
+]
 
 REDUCERS = {
     "balred": ct.tl_balred,
@@ -61,6 +65,7 @@ def test_discrete_scipy_system(dt):
 
 
 @every_reducer
+@pytest.mark.filterwarnings("ignore:sys has dt=None")
 @pytest.mark.parametrize("dt", [0, 0.1, True, None])
 def test_result_keeps_feedthrough_time_base_and_names(reduce, dt):
     G = truth.random_system(5, 2, 1, dt=dt or 0)

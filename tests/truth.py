@@ -137,6 +137,69 @@ def precise_tf_norm(G, tau):
         return precise_norm(poles, [value(num, p) / value(slope, p) for p in poles], tau)
 
 
+def precise_terms(G):
+    """Poles, residues and D of a scalar system as stored. A nudge of 1e-40 parts repeated poles."""
+    if isinstance(G, ct.TransferFunction):
+        num, den = ([mp.mpf(float(c)) for c in part[0][0]] for part in (G.num, G.den))
+        num, n = [0] * (len(den) - len(num)) + num, len(den) - 1
+        D = num[0] / den[0]
+        A, B = mp.matrix(np.eye(n, k=-1)), mp.matrix(np.eye(n, 1))
+        C = mp.matrix([[(a - D * b) / den[0] for a, b in zip(num[1:], den[1:], strict=True)]])
+        for k in range(n):
+            A[0, k] = -den[k + 1] / den[0]
+    else:
+        A, B, C, D = mp.matrix(G.A), mp.matrix(G.B), mp.matrix(G.C), mp.mpf(G.D.item())
+    nudge = np.random.default_rng(0).normal(size=(A.rows, A.rows))
+    poles, V = mp.eig(A + mp.matrix(nudge) * mp.mpf(10) ** -40)
+    return [(p, c * b) for p, c, b in zip(poles, C * V, mp.lu_solve(V, B), strict=True)], D
+
+
+def precise_error(G, R, tau, step=False):
+    """The error of the impulse or step response in 200 digits. R = None gives the norm."""
+    with mp.workdps(200):
+        terms, D = precise_terms(G)
+        if R is not None:
+            others, Dr = precise_terms(R) if R.nstates else ([], R.D.item())
+            terms, D = terms + [(p, -a) for p, a in others], D - Dr
+        rest = 1 if G.dt else 0
+        if step:
+            terms = [(p, a / (p - rest) * (p if G.dt else 1)) for p, a in terms] + [
+                (rest, D - mp.fsum(a / (p - rest) for p, a in terms))
+            ]
+
+        def kernel(p, q):
+            if G.dt:
+                steps = round(tau / G.dt)
+                return ((p * q) ** steps - 1) / (p * q - 1) if p * q != 1 else steps
+            return mp.expm1((p + q) * tau) / (p + q) if p + q else tau
+
+        total = mp.fsum(a * b * kernel(p, q) for p, a in terms for q, b in terms)
+        return float(mp.sqrt(abs(total + rest * D**2)))
+
+
+def weighted(G, response=None, input_weight=None, output_weight=None):
+    """The system whose impulse response an objective measures, built by python-control."""
+
+    def as_system(W, channels):
+        W = ct.ss(W) if isinstance(W, ct.LTI) else ct.ss([], [], [], np.atleast_2d(W), G.dt)
+        return ct.append(*[W] * channels) if W.issiso() and channels > 1 else W
+
+    if input_weight is not None:
+        G = G * as_system(input_weight, G.ninputs)
+    if output_weight is not None:
+        G = as_system(output_weight, G.noutputs) * G
+    if response == "step":
+        G = G * as_system(ct.tf([1, 0], [1, -1], G.dt) if G.dt else 1 / s, G.ninputs)
+    return G
+
+
+def weighted_error(G, R, tau, **objective):
+    """The error in an objective, with D where it counts. R = None gives the norm."""
+    gap = weighted(G if R is None else G - R, **objective)
+    direct = la.norm(gap.D) if G.dt and not window(tau)[0] else 0
+    return np.hypot(error(gap, None, tau), direct)
+
+
 def balanced_truncation(G, r, P, Q):
     """The textbook square-root method from given Gramians."""
     Zc, Zo = (V * np.sqrt(abs(w)) for w, V in map(la.eigh, (P, Q)))
@@ -153,4 +216,8 @@ def is_stable(G):
 #: Horizons of each kind, as (dt, tau).
 HORIZONS = [(0, 2.0), (0, (0.5, 2.0)), (0.1, 2.3), (0.1, (0.4, 2.3))]
 #: For tests in which the stability of a model is beside the point.
-ANY_STABILITY = pytest.mark.filterwarnings("ignore:the system is stable but")
+ANY_STABILITY = pytest.mark.filterwarnings(
+    "ignore:the system is stable but|.*has lost the system's unstable pole|beside the poles"
+)
+#: For tests in which its step response is.
+ANY_STEP = pytest.mark.filterwarnings("ignore:.*but its step response is off")

@@ -24,11 +24,13 @@ class Balancing:
             np.count_nonzero(self.values > VALUE_ROUNDING * magnitude(abs(Zo).T @ abs(Zc)))
         )
         roots = np.sqrt(self.values[: self.order])
-        self._V, self._W = Zc @ Vt[: self.order].T / roots, Zo @ U[:, : self.order] / roots
+        #: The columns of the balanced state, and the coefficients of its rows in Zo.
+        self.V, self.left = Zc @ Vt[: self.order].T / roots, U[:, : self.order] / roots
+        self.W = Zo @ self.left
 
     def truncate(self, order: int) -> Realization:
         """The leading states of the balanced model, `self.order` of them at most."""
-        return self.model.projected(self._V[:, :order], self._W[:, :order])
+        return self.model.projected(self.V[:, :order], self.W[:, :order])
 
     def residualize(self, order: int, discrete: bool) -> tuple[Realization, Array]:
         """The model with its trailing states held at rest, and what that adds to D.
@@ -37,7 +39,7 @@ class Balancing:
         so modes that are invisible on the horizon still count in the DC gain.
         """
         A, B, C = self.model
-        V, W = self._V[:, :order], self._W[:, :order]
+        V, W = self.V[:, :order], self.W[:, :order]
         W = np.linalg.solve(W.T @ V, W.T).T
         n, r = V.shape
         bordered = np.block([[A - discrete * np.eye(n), V], [W.T, np.zeros((r, r))]])
@@ -48,18 +50,20 @@ class Balancing:
 
 
 def time_limited(response: Response) -> Balancing:
-    """The balancing of Gawronski and Juang: both Gramians taken over the horizon."""
+    """The balancing of Gawronski and Juang (1990): both Gramians taken over the horizon."""
     return Balancing(response.model, response.factor, response.dual.factor)
 
 
 def stability_preserving(response: Response) -> Balancing:
-    """The balancing of Gugercin and Antoulas, whose truncations are stable.
+    """The balancing of Gugercin and Antoulas (2004), whose truncations are stable.
 
     The time-limited Gramian solves a Lyapunov equation with an indefinite term. The
     modified Gramian is the ordinary one for the absolute value of that term.
     """
     if not response.stable:
-        raise UnstableError("tl_balred(stable=True)", "use tl_h2opt(stable=True)")
+        raise UnstableError(
+            "tl_balred(stable=True)", "use tl_h2opt(stable=True), or add keep='unstable'"
+        )
     # The absolute value depends on the coordinates, so take it in ones that are the
     # same whatever units the user chose for the states.
     units = response.gramian_units()

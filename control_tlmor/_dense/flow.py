@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import reduce
 from itertools import count
 from typing import TypeVar
 
@@ -37,14 +38,23 @@ LAST_LEVEL = 1023
 
 
 class Flow:
-    """The transition matrices of A, each computed when first asked for."""
+    """The transition matrices of A, each computed when first asked for.
 
-    def __init__(self, A: Array, discrete: bool) -> None:
+    Its cell is the longest that A allows, or has the level `coarsest` if that is less.
+    """
+
+    def __init__(self, A: Array, discrete: bool, coarsest: int = COARSEST_CELL) -> None:
         self.A, self.discrete = A, discrete
-        self.cell = cell_level(A, discrete)
+        self.cell = 0 if discrete else self._level(min(coarsest, COARSEST_CELL))
+        self._extinct: dict[int, bool] = {}
         self._steps: list[Array] = []
         self._offset: Array = np.zeros(0)
         self._schur: tuple[Array, ...] = ()
+
+    def _level(self, coarsest: int) -> int:
+        size = abs(self.A)
+        norm = max(size.sum(axis=0).max(initial=0), size.sum(axis=1).max(initial=0))
+        return min(coarsest, -math.frexp(norm)[1])
 
     def step(self, level: int) -> Array:
         """The transition matrix over 2^level, for a level from `cell` up."""
@@ -87,20 +97,28 @@ class Flow:
 
     def extinct(self, level: int) -> bool:
         """Whether every state has died out after 2^level."""
-        return level >= self.cell and bool(abs(self.step(level)).max(initial=0) < EXTINCT)
+        if level >= self.cell and level not in self._extinct:
+            E = self.step(level)
+            alive = abs(E.diagonal()).max(initial=0) >= EXTINCT  # the usual case, seen at a glance
+            self._extinct[level] = not alive and bool(abs(E).max(initial=0) < EXTINCT)
+        return self._extinct.get(level, False)
 
     def apply(self, level: int, X: Array) -> Array:
         """X carried forward by 2^level."""
         if level >= self.cell:
             return self.step(level) @ X
-        return np.sum(list(self.taylor(X, 2.0**level)), axis=0)
+        return self.carried(X, 2.0**level)
 
     def advance(self, X: Array, time: float) -> Array:
         """X carried forward by any time, one binary digit after another."""
         while time >= 2.0**self.cell:
             level = math.frexp(time)[1] - 1
             X, time = self.step(level) @ X, time - 2.0**level
-        return np.sum(list(self.taylor(X, time)), axis=0) if time else X
+        return self.carried(X, time) if time else X
+
+    def carried(self, X: Array, time: float) -> Array:
+        """X carried forward by a time within one cell."""
+        return reduce(np.add, self.taylor(X, time))
 
     def taylor(self, X: Array, time: float) -> Iterator[Array]:
         """The terms of exp(A time) X, for a time within one cell."""
@@ -125,8 +143,11 @@ class DualFlow(Flow):
     """The flow of Aᵀ, read off that of A."""
 
     def __init__(self, primal: Flow) -> None:
-        super().__init__(primal.A.T, primal.discrete)
         self._primal = primal
+        super().__init__(primal.A.T, primal.discrete)
+
+    def _level(self, coarsest: int) -> int:
+        return self._primal.cell
 
     def step(self, level: int) -> Array:
         """The transition matrix over 2^level."""
@@ -138,12 +159,44 @@ class DualFlow(Flow):
         return T, U, not transposed
 
 
-def cell_level(A: Array, discrete: bool) -> int:
-    """The k for which a cell of A has the length 2^k."""
-    if discrete:
-        return 0
-    size = max(abs(A).sum(axis=axis).max(initial=0) for axis in (0, 1))
-    return min(COARSEST_CELL, -math.frexp(size)[1])
+class _SeriesFlow(Flow):
+    """The flow of [[A₁, 0], [X, A₂]], of which only the corner is new."""
+
+    def __init__(self, A: Array, first: Flow, second: Flow) -> None:
+        self._first, self._second = first, second
+        super().__init__(A, first.discrete)
+
+    def _level(self, coarsest: int) -> int:
+        # The series is linear in the corner, so that has no say in how fast it converges.
+        return self._first.cell
+
+    def _first_step(self) -> Array:
+        n, k, cell = len(self.A), len(self._first.A), 2.0**self.cell
+        if self.discrete:
+            return self.A
+        if 2 * k <= n:
+            return self._joined(self.cell, self.carried(np.eye(n, k), cell)[k:])
+        rows = DualFlow(self).carried(np.eye(n, n - k, -k), cell)
+        return self._joined(self.cell, rows[:k].T)
+
+    def _square(self, E: Array) -> Array:
+        k = len(self._first.A)
+        corner = E[k:, :k] @ E[:k, :k] + E[k:, k:] @ E[k:, :k]
+        return self._joined(self.cell + len(self._steps), corner)
+
+    def _joined(self, level: int, corner: Array) -> Array:
+        k, E = len(self._first.A), np.zeros(self.A.shape)
+        E[:k, :k], E[k:, :k], E[k:, k:] = self._first.step(level), corner, self._second.step(level)
+        return E
+
+
+def in_series(A: Array, first: Flow, second: Flow) -> Flow:
+    """The flow of one system driving another, from theirs and the matrix of the whole."""
+    if not (len(first.A) and len(second.A)):
+        return first if len(first.A) else second
+    if first.cell != second.cell:
+        return Flow(A, first.discrete)
+    return _SeriesFlow(A, first, second)
 
 
 def cell_rule(level: int, discrete: bool) -> tuple[Array, Array]:

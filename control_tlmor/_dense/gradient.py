@@ -98,7 +98,7 @@ def _by_doubling(left: Response, right: Response) -> Inner:
 
 def _unshifted(inner: Inner, reduced: Response) -> Inner:
     """The chain rule through Br -> exp(Ar t0) Br, for a window that opens at t0."""
-    (Ar, Br, _), (start, _, discrete) = reduced.model, reduced.horizon
+    (Ar, Br, _), (start, _, discrete, _) = reduced.model, reduced.horizon
     if not start:
         return inner
     gradient_A, gradient_B, gradient_C = inner.gradient

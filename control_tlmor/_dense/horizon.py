@@ -17,12 +17,24 @@ class Horizon(NamedTuple):
     """The interval [start, start + length], or that many steps in discrete time.
 
     The response at time t is C exp(At) B. At step k it is C A^k B, for
-    start <= k < start + length: the Markov parameter number k + 1.
+    start <= k < start + length: the Markov parameter number k + 1. `late` marks a window
+    that opens inside the first step: it holds the same steps as one from zero, but not D.
     """
 
     start: float
     length: float
     discrete: bool
+    late: bool = False
+
+    @property
+    def direct(self) -> bool:
+        """Whether the horizon holds the instant zero, at which D acts."""
+        return not (self.start or self.late)
+
+    @property
+    def rest(self) -> float:
+        """The pole of a mode at rest, and the point at which the DC gain is taken."""
+        return 1.0 if self.discrete else 0.0
 
     @property
     def end(self) -> float:

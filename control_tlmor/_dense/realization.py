@@ -28,6 +28,16 @@ class Realization(NamedTuple):
         """The number of states."""
         return len(self.A)
 
+    @property
+    def finite(self) -> bool:
+        """Whether nothing in it has overflowed."""
+        return all(np.isfinite(matrix).all() for matrix in self)
+
+    def plus(self, other: Realization) -> Realization:
+        """The sum of two systems."""
+        A = la.block_diag(self.A, other.A)
+        return Realization(A, np.vstack([self.B, other.B]), np.hstack([self.C, other.C]))
+
     def transposed(self) -> Realization:
         """The dual system, whose response is the transpose."""
         return Realization(self.A.T, self.C.T, self.B.T)
@@ -49,6 +59,17 @@ class Realization(NamedTuple):
         """The Petrov-Galerkin projection on range(V) along the complement of range(W)."""
         Wt = np.linalg.solve(W.T @ V, W.T)
         return Realization(Wt @ (self.A @ V), Wt @ self.B, self.C @ V)
+
+
+def series(
+    first: Realization, D1: Array, second: Realization, D2: Array
+) -> tuple[Realization, Array]:
+    """The system, with its D, in which the first one drives the second. Its states come first."""
+    n = first.order
+    A = np.zeros((n + second.order,) * 2)
+    A[:n, :n], A[n:, :n], A[n:, n:] = first.A, second.B @ first.C, second.A
+    B, C = np.vstack([first.B, second.B @ D1]), np.hstack([D2 @ first.C, second.C])
+    return Realization(A, B, C), D2 @ D1
 
 
 def magnitude(matrix: Array) -> float:

@@ -17,31 +17,48 @@ import scipy.linalg as la
 
 from .flow import DualFlow, Flow, cell_rule, double_up
 from .horizon import Horizon
+from .poles import Poles, eigenvalues
 from .realization import EPS, Array, Realization, generic, magnitude, power_of_two
 
 # Directions of a factor below this, relative to each state's own size, are rounding.
 RANK_TOLERANCE = 4 * EPS
 # A factor this narrow is cheaper to carry than to compress.
 NARROW = 48
-# A pole this near the stability boundary, relative to ‖A‖, may lie on it.
-BOUNDARY = 20 * EPS
+# A response within this many times its rounding errors is zero.
+ZERO = 5000.0
 # Entries of the state held at once while sampling.
 SAMPLE_CHUNK = 2**22
 
 
 class Response:
-    """A realization on a horizon, with whatever has been computed about it."""
+    """A realization on a horizon, with whatever has been computed about it.
 
-    def __init__(self, model: Realization, horizon: Horizon, flow: Flow | None = None) -> None:
-        self.model, self.horizon = model, horizon
+    `flow` and `poles` are those of A, if they are known. `rotated` says that A is the Schur
+    form of the system's, and so has errors in every entry.
+    """
+
+    def __init__(
+        self,
+        model: Realization,
+        horizon: Horizon,
+        flow: Flow | None = None,
+        poles: Poles | None = None,
+        rotated: bool = False,
+    ) -> None:
+        self.model, self.horizon, self.rotated = model, horizon, rotated
         self.flow = flow or Flow(model.A, horizon.discrete)
-        #: Whether A is the Schur form of the system's, and so has errors in every entry.
-        self.rotated = False
+        self._poles = poles
 
-    @cached_property
+    @property
+    def spectrum(self) -> Poles:
+        """The eigenvalues of A, with their accuracy."""
+        self._poles = self._poles or eigenvalues(self.model.A)
+        return self._poles
+
+    @property
     def poles(self) -> Array:
         """The eigenvalues of A."""
-        return np.linalg.eigvals(self.model.A).astype(complex)
+        return self.spectrum.values
 
     @cached_property
     def exponents(self) -> Array:
@@ -56,10 +73,7 @@ class Response:
     @cached_property
     def stable(self) -> bool:
         """Whether the system is asymptotically stable beyond doubt."""
-        roots = np.sqrt(abs(self.model.A))
-        # The poles alone can be far smaller than the entries that they are computed from.
-        size = max(abs(self.poles).max(initial=0), (roots * roots.T).max(initial=0))
-        return bool(self.growth < -BOUNDARY * max(size, self.horizon.discrete))
+        return bool(self.spectrum.decaying(self.horizon.discrete).all())
 
     @property
     def rate(self) -> float:
@@ -92,18 +106,19 @@ class Response:
     @cached_property
     def dual(self) -> Response:
         """The transposed response, whose Gramian is the observability Gramian."""
-        return Response(self.model.transposed(), self.horizon, DualFlow(self.flow))
+        return Response(self.model.transposed(), self.horizon, DualFlow(self.flow), self._poles)
 
     def shifted(self) -> Response:
         """The same stretch of response, moved so that it begins at time zero."""
         if not self.horizon.start:
             return self
         model = self.model._replace(B=self.entry)
-        return Response(model, self.horizon._replace(start=0.0), self.flow)
+        return Response(model, self.horizon._replace(start=0.0), self.flow, self._poles)
 
     def on(self, start: float, length: float) -> Response:
         """The same system on another horizon."""
-        return Response(self.model, Horizon(start, length, self.horizon.discrete), self.flow)
+        horizon = Horizon(start, length, self.horizon.discrete)
+        return Response(self.model, horizon, self.flow, self._poles)
 
     def part(self, fraction: float) -> Response:
         """The first part of the response on the horizon, moved to time zero."""
@@ -125,27 +140,33 @@ class Response:
         """The size of the rounding errors in `norm` and `distance`."""
         return EPS * magnitude(abs(self.model.C) @ abs(self.factor))
 
-    @cached_property
-    def sensitivity(self) -> float:
-        """How far the response moves when the entries of A move by a rounding error."""
+    @property
+    def zero(self) -> bool:
+        """Whether the response cannot be told from its own rounding errors."""
+        return self.norm <= ZERO * self.noise
+
+    def disturbed(self) -> list[Realization]:
+        """The model with other rounding errors in A: one of those of a Schur form can be lucky."""
         A, B, C = self.model
         if not self.rotated:
-            return self.distance(Realization(A + 2 * EPS * generic(A.shape) * A, B, C))
-        moved = Realization(A + EPS * abs(A).max() * generic(A.shape), B, C)
-        return self.distance(moved.in_schur_form()[0])
+            return [Realization(A + 2 * EPS * generic(A.shape) * A, B, C)]
+        errors = EPS * abs(A).max() * generic((3, *A.shape))
+        return [Realization(A + error, B, C).in_schur_form()[0] for error in errors]
 
     def distance(self, model: Realization) -> float:
         """The norm of the difference from `model`: infinite if that one overflows."""
-        if not all(np.isfinite(matrix).all() for matrix in model):
+        if not model.finite:
             return math.inf
-        other = Response(model, self.horizon)
-        if self.horizon.infinite and not other.stable:
-            return math.inf
+        other = Response(model, self.horizon, Flow(model.A, self.horizon.discrete, self.flow.cell))
+        return math.inf if self.horizon.infinite and not other.stable else self.apart(other)
+
+    def apart(self, other: Response) -> float:
+        """The norm of the difference from another response, which decays if it must."""
         try:
             Z = joint_factor([self, other])
         except OverflowError:
             return math.inf
-        distance = magnitude(np.hstack([self.model.C, -model.C]) @ Z)
+        distance = magnitude(np.hstack([self.model.C, -other.model.C]) @ Z)
         return distance if math.isfinite(distance) else math.inf
 
     def gramian_units(self) -> Array:

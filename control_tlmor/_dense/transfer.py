@@ -15,7 +15,7 @@ def transfer_function(response: Response, point: complex) -> tuple[Array, Array]
     """H_τ and its derivative at one point. On a finite horizon it has no poles."""
     if response.horizon.infinite:
         return _from_resolvent(response, point)
-    flow, C, (start, length, discrete) = response.flow, response.model.C, response.horizon
+    flow, C, (start, length, discrete, _) = response.flow, response.model.C, response.horizon
     s = np.log(complex(point)) if discrete else complex(point)
     level = flow.cell if discrete else min(flow.cell, -math.frexp(abs(s))[1])
     m = response.entry.shape[1]
@@ -38,7 +38,7 @@ def transfer_function(response: Response, point: complex) -> tuple[Array, Array]
 
 
 def _from_resolvent(response: Response, point: complex) -> tuple[Array, Array]:
-    (A, _, C), (start, _, discrete) = response.model, response.horizon
+    (A, _, C), (start, _, discrete, _) = response.model, response.horizon
     shifted = point * np.eye(len(A)) - A
     X = np.linalg.solve(shifted, response.entry)
     delay, rate = 1 + 0j, 0j

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .horizon import Horizon
+from .poles import eigenvalues
 from .realization import Array, Realization, balancing_units, magnitude, power_of_two, reachable
 from .response import Response
 
@@ -45,6 +46,16 @@ class UnstableError(ValueError):
         )
 
 
+class NoGainError(ValueError):
+    """A DC gain is to be matched that the system does not have."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "the system has no finite DC gain to match, because of an integrator or a rigid-body "
+            "mode: keep='unstable' keeps that as it is, and matches the gain of the rest"
+        )
+
+
 class Units(NamedTuple):
     """The user's measure of the internal units.
 
@@ -63,6 +74,10 @@ class Units(NamedTuple):
     def norm(self) -> float:
         """The unit of an H2 norm."""
         return self.input * self.output * math.sqrt(self.time)
+
+    def of_error(self, step: bool) -> float:
+        """The unit of an H2 norm, or of that of a step response."""
+        return self.norm * self.time if step else self.norm
 
     @property
     def gain(self) -> float:
@@ -90,8 +105,8 @@ class Units(NamedTuple):
 def normalize(model: Realization, horizon: Horizon) -> tuple[Response, Units]:
     """The response of `model` in internal units, checked to exist on the horizon."""
     model, states, sizes = tidy(model)
-    poles = np.linalg.eigvals(model.A).astype(complex)
-    growth = horizon.exponents(poles).real.max(initial=-math.inf)
+    poles = eigenvalues(model.A)
+    growth = horizon.exponents(poles.values).real.max(initial=-math.inf)
     if horizon.discrete:
         time = 1.0
     elif horizon.infinite:
@@ -102,21 +117,18 @@ def normalize(model: Realization, horizon: Horizon) -> tuple[Response, Units]:
         raise OverflowError("tau times the norm of A overflows")
     gains = [float(power_of_two(magnitude(matrix))) for matrix in (model.B, model.C)]
     units = Units(time, gains[0], gains[1], states, sizes)
-    response = Response(
-        units.internal(model),
-        Horizon(horizon.start / time, horizon.length / time, horizon.discrete),
-    )
-    response.poles = poles * time
+    horizon = horizon._replace(start=horizon.start / time, length=horizon.length / time)
+    response = Response(units.internal(model), horizon, poles=poles.times(time))
     if horizon.infinite:
         if not response.stable:
             raise UnstableError("tau=inf", "choose a finite tau")
-    elif growth * horizon.end > MAX_GROWTH:
+    elif growth * time * horizon.end > MAX_GROWTH:
         raise HorizonTooLongError(growth)
     _check_memory(response)
     if response.squaring_loss() > MOST_LOSS:
         rotated, U = response.model.in_schur_form()
-        response = Response(rotated, response.horizon)
-        response.rotated, units = True, units._replace(rotation=U)
+        response = Response(rotated, horizon, poles=response.spectrum, rotated=True)
+        units = units._replace(rotation=U)
     return response, units
 
 

@@ -10,6 +10,10 @@ import numpy as np
 from .._dense.realization import Array
 
 
+class UnresolvedError(ArithmeticError):
+    """Neither sampling nor the closed forms can represent the response."""
+
+
 class Embedding(NamedTuple):
     """Some exponentials and the target response, in real orthonormal coordinates.
 
@@ -21,6 +25,8 @@ class Embedding(NamedTuple):
         The same times t: their derivatives with respect to s.
     peaks : (k,) array
         The largest modulus of exp(st) on the horizon.
+    standing : (rows, j) complex array
+        Like `values`, for the exponentials that every embedding of this target includes.
     target : (rows, inputs, outputs) array
         The response, of norm one.
     rest : float
@@ -36,6 +42,7 @@ class Embedding(NamedTuple):
     values: Array
     slopes: Array
     peaks: Array
+    standing: Array
     target: Array
     rest: float
     noise: float

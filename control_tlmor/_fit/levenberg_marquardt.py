@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg.lapack import dpotrs
 
 from .._dense.realization import Array
+from .embedding import UnresolvedError
 from .modes import ROUNDING, Fit
 from .moves import crossed
 from .tangent import Tangent
-from .target import UnresolvedError
 
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e-28, 1e10
 # A step that delivers less than this share of its promise is corrected for curvature.
@@ -62,7 +62,7 @@ def descend(
     stall = min(STALL * math.sqrt(rtol), MOST_STALL)
     for _ in range(maxiter):
         # A change of the cost below this is rounding.
-        noise = fit.embedding.noise + fit.error * ROUNDING * max(fit.amplitude, 1)
+        noise = fit.noise + fit.error * ROUNDING * max(fit.amplitude, 1)
         if fit.cost <= 4 * noise:
             return Descent(fit, True, "the error is at the level of rounding")
         negligible = rtol * fit.cost + noise
@@ -168,12 +168,12 @@ def _bounded_step(
 
 def _corrected(tangent: Tangent, trial: Fit, step: Array, expected: Array, R: Array) -> Fit:
     """The trial, or a second one that cancels what the linear model failed to predict."""
-    frame = trial.embedding.frame
-    if frame is None or frame != tangent.fit.embedding.frame:
+    frame = trial.design.embedding.frame
+    if frame is None or frame != tangent.fit.design.embedding.frame:
         return trial
     # The ridge rows follow the order of the modes, which a step may change.
     surprise = trial.residual - expected
-    surprise[-trial.modes.order :] = 0
+    surprise[len(trial.design.H) :] = 0
     second = _try(tangent, step + dpotrs(R, tangent.pull(surprise))[0])
     return second if second is not None and second.cost < trial.cost else trial
 

@@ -2,6 +2,7 @@
 
 The response of a model is Re Σ exp(sᵢt) bᵢ cᵢᵀ. For given poles and input directions bᵢ
 the best cᵢ solve a linear problem (variable projection), which leaves r·m unknowns.
+See Golub and Pereyra (1973).
 
 Modes can also cancel one another with huge amplitudes for the sake of a negligible gain.
 So what is minimised is the `merit`, error² (1 + amplitude² / κ²)^α, rather than the
@@ -61,11 +62,6 @@ class Modes(NamedTuple):
         """These modes and one more."""
         return make_modes(np.append(self.poles, pole), np.vstack([self.directions, direction]))
 
-    def samples(self, shapes: Array) -> Array:
-        """The real state responses, as (row and input, state), given those of the poles."""
-        products = shapes[:, None, :] * self.directions.T
-        return split(products.reshape(len(shapes) * products.shape[1], len(self.poles)), self.pairs)
-
     def state_matrix(self) -> Array:
         """The real A that acts on a state arranged by `split`."""
         A = np.diag(np.r_[self.poles.real, self.poles.real[self.pairs]])
@@ -98,6 +94,8 @@ def diagonalize(A: Array, B: Array) -> Modes:
 def modes_of(model: Realization, target: Target) -> Modes:
     """Admissible modes near those of any model, a defective one included."""
     A, B, _ = model.transposed() if target.transposed else model
+    if not len(A):
+        return Modes(np.zeros(0, complex), np.zeros((0, target.inputs), complex))
     nudge = generic(A.shape) * max(magnitude(A), target.rate)
     for size in SPLITS:
         V = np.linalg.eig(A + size * nudge)[1]
@@ -125,25 +123,25 @@ class Fit:
     def __init__(self, target: Target, modes: Modes, ridge: float, error: float) -> None:
         self.target, self.modes, self.ridge = target, modes, ridge
         self.exponents = target.horizon.exponents(modes.poles)
-        self.embedding = embedding = target.embed(self.exponents, error)
-        self.norms = np.linalg.norm(embedding.values, axis=0)
-        self.shapes = embedding.values / self.norms
-        rows, m, p = embedding.target.shape
-        r = modes.order
-        H = np.vstack([embedding.target.reshape(rows * m, p), np.zeros((r, p))])
-        X = np.vstack([modes.samples(self.shapes), ridge * np.eye(r)])
-        self.Q, self.R, self.coefficients, self.residual = _least_squares(X, H)
+        self.design = design = target.design(self.exponents, error)
+        self.noise = design.embedding.noise
+        X = design.matrix(modes.directions, modes.pairs)
+        (rows, columns), p = X.shape, design.H.shape[1]
+        H = np.vstack([design.H, np.zeros((columns, p))])
+        X = np.vstack([X, ridge * np.eye(columns)])
+        self.Q, self.R, self.solution, self.residual = _least_squares(X, H)
+        self.coefficients = self.solution.reshape(modes.order, target.outputs)
         self.amplitudes = merge(self.coefficients.T, modes.pairs).conj().T
         self.amplitude = magnitude(self.coefficients)
-        self.cost = float(np.sum(self.residual**2)) + embedding.rest
-        self.error = math.sqrt(np.sum(self.residual[: rows * m] ** 2) + embedding.rest)
-        target.work += OVERHEAD + 8 * len(X) * r * (r + p)
+        self.cost = float(np.sum(self.residual**2)) + design.rest
+        self.error = math.sqrt(np.sum(self.residual[:rows] ** 2) + design.rest)
+        target.work += OVERHEAD + 8 * len(X) * columns * (columns + p)
 
     @classmethod
     def first(cls, target: Target, modes: Modes, error: float) -> Fit:
         """The fit with the ridge that suits it, given only a guess of its error."""
         rough = cls(target, modes, ROUNDING, error)
-        if rough.next_ridge == ROUNDING and not rough.embedding.noise:
+        if rough.next_ridge == ROUNDING and not rough.noise:
             return rough
         return cls(target, modes, rough.next_ridge, rough.error)
 
@@ -161,23 +159,24 @@ class Fit:
         weight = AMPLITUDE_PRICE * self.error**2 / (FREE_AMPLITUDE**2 + self.amplitude**2)
         return math.sqrt(weight + ROUNDING**2)
 
-    def realizations(self) -> list[Realization]:
-        """The model in modal form, preceded by a better conditioned form if modes cancel."""
+    def realizations(self) -> list[tuple[Realization, Array | None]]:
+        """The model and its change of D: in modal form, and first a better one if modes cancel."""
         target, modes, pairs = self.target, self.modes, self.modes.pairs
-        rewind = np.exp(-self.exponents * target.horizon.start) / self.norms / self.embedding.peaks
+        rewind = self.design.rewind
         A = modes.state_matrix()
         B = split(modes.directions.T * rewind, pairs).T
-        C = self.coefficients.T * target.response.norm
+        C = self.coefficients.T * target.size
         heights = np.linalg.norm(self.amplitudes, axis=1)
         mode = np.r_[np.arange(len(pairs)), np.flatnonzero(pairs)]
         states = np.argsort(mode, kind="stable")
-        share = np.sqrt(abs(rewind)) / np.sqrt(heights.clip(EPS**2) * target.response.norm)
+        share = np.sqrt(abs(rewind)) / np.sqrt(heights.clip(EPS**2) * target.size)
         forms = [Realization(A, B, C).scaled(share[mode]).restricted(states)]
 
         block = states[heights[mode[states]] > CANCELLING]
         if len(block) > 1:
+            R = self.R.reshape(len(self.R), len(A), -1).swapaxes(1, 2).reshape(-1, len(A))
             T = np.eye(len(A))
-            T[np.ix_(block, block)] = triangle(self.R[:, block]).T
+            T[np.ix_(block, block)] = triangle(R[:, block]).T
             model = Realization(A, B, C).restricted(states)
             T = T[np.ix_(states, states)]
             A, B = (
@@ -188,7 +187,12 @@ class Fit:
             inside = np.isin(states, block)
             units[block] = math.sqrt(magnitude(B[inside])) / math.sqrt(magnitude(C[:, inside]))
             forms.insert(0, Realization(A, B, C).scaled(units[states]))
-        return [form.transposed() if target.transposed else form for form in forms]
+        terms = (modes.directions * rewind[:, None])[:, :, None] * self.amplitudes[:, None, :]
+        change = self.design.feedthrough(terms)
+        if change is not None:
+            change = target.size * (change if target.transposed else change.T)
+        forms = [form.transposed() if target.transposed else form for form in forms]
+        return [target.whitened.outward(form, change) for form in forms]
 
 
 def _least_squares(X: Array, H: Array) -> tuple[Array, Array, Array, Array]:

@@ -23,8 +23,6 @@ GROWING = (0.0, 2.0, 6.0, 15.0, 40.0)
 MOST_OWN = 250
 # Candidates that correlate above this with a better one lead to the same minimum.
 ALIKE = 0.8
-# What is left of a candidate outside the model's span is known to about this.
-SPAN_NOISE = 1e-12
 # A mode this many times the size of the response may be about to meet another.
 MEETING = 5.0
 
@@ -56,23 +54,11 @@ def additions(fit: Fit, pairs: bool) -> Iterator[Modes]:
     s = candidates(target, pairs)
     if not len(s):
         return
-    embedding = target.embed(fit.exponents, fit.error, s)
-    rows, m, p = embedding.target.shape
-    k = len(modes.poles)
-    norms = np.linalg.norm(embedding.values, axis=0)
-    shapes = embedding.values / np.where(norms > 0, norms, 1)
-    Q = np.linalg.qr(modes.samples(shapes[:, :k]))[0]
-    H = embedding.target.reshape(rows * m, p)
-    both = np.hstack([H - Q @ (Q.T @ H), Q]).reshape(rows, m, -1)
-    shapes = shapes[:, k:]
-    seen, spanned = np.split(np.tensordot(shapes, both, (0, 0)), [p], axis=2)
-    target.work += 8 * both.size * len(s) + 100 * len(s) * m**3
-
-    # The best direction maximises |bᵀ seen|² over the squared norm of what is new in the mode.
-    values, vectors = np.linalg.eigh(np.eye(m) - spanned @ _adjoint(spanned))
-    whiten = vectors / np.sqrt(values.clip(0) + SPAN_NOISE)[:, None, :]
-    U, gains, _ = np.linalg.svd(_adjoint(whiten) @ seen, full_matrices=False)
-    directions, gains = (whiten @ U[:, :, :1])[:, :, 0].conj(), gains[:, 0]
+    design = target.design(fit.exponents, fit.error, s)
+    Q = np.linalg.qr(design.matrix(modes.directions, modes.pairs))[0]
+    directions, gains, shapes = design.prospects(Q, len(modes.poles))
+    gains = np.nan_to_num(gains)
+    target.work += len(s) * (8 * (Q.size + design.H.size) + 100 * target.inputs**3)
     largest = np.take_along_axis(directions, abs(directions).argmax(axis=1)[:, None], axis=1)
     directions = directions / largest
     poles = target.horizon.poles(s)
@@ -90,9 +76,9 @@ def by_importance(fit: Fit) -> list[int]:
     second = len(pairs) + np.cumsum(pairs) - 1
     losses = []
     for i, pair in enumerate(pairs):
-        columns = [i, second[i]] if pair else [i]
-        basis = np.linalg.qr(inverse[columns].T)[0]
-        losses.append(np.sum((basis.T @ fit.R @ fit.coefficients) ** 2))
+        rows = inverse.reshape(fit.modes.order, -1, len(inverse))[[i, second[i]] if pair else [i]]
+        basis = np.linalg.qr(np.vstack([*rows]).T)[0]
+        losses.append(np.sum((basis.T @ fit.R @ fit.solution) ** 2))
     return sorted(range(len(losses)), key=losses.__getitem__)
 
 
@@ -184,7 +170,3 @@ def _alternate(*streams: Iterator[Modes]) -> Iterator[Modes]:
     """One from each stream in turn, until all are exhausted."""
     for group in zip_longest(*streams):
         yield from (modes for modes in group if modes is not None)
-
-
-def _adjoint(matrices: Array) -> Array:
-    return matrices.conj().swapaxes(1, 2)

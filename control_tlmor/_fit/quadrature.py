@@ -45,18 +45,19 @@ Panel = tuple[float, float]
 
 
 class Samples(NamedTuple):
-    """Nodes, the roots of their weights, and the weighted response as (node, input, output)."""
+    """Nodes, the roots of their weights, and the response as (node, input, output), and more."""
 
     times: Array
     roots: Array
     values: Array
+    standing: Array
 
 
 class Quadrature:
     """The samples of a response that starts at time zero."""
 
-    def __init__(self, response: Response, exponents: Array) -> None:
-        self._response, self._horizon = response, response.horizon
+    def __init__(self, response: Response, exponents: Array, standing: Array) -> None:
+        self._response, self._horizon, self._standing = response, response.horizon, standing
         self._fastest = float(abs(exponents).max(initial=0))
         self._cache: dict[Hashable, Samples] = {}
         self._tails: dict[Panel, list[float]] = {}
@@ -70,8 +71,9 @@ class Quadrature:
         The candidates follow the exponents. They have no say in the grid, and those
         that it does not resolve become zero columns.
         """
-        panels = self._panels(exponents)
-        counts = self._counts(panels, exponents, limit)
+        owed = np.concatenate([exponents, self._standing])
+        panels = self._panels(owed)
+        counts = self._counts(panels, owed, limit)
         if counts is None:
             return None
         frame = tuple(
@@ -80,7 +82,7 @@ class Quadrature:
         if frame not in self._cache:
             parts = zip(*(self._samples(*part) for part in frame), strict=True)
             self._remember(frame, Samples(*map(np.concatenate, parts)))
-        times, roots, target = self._cache[frame]
+        times, roots, target, standing = self._cache[frame]
         everything = np.concatenate([exponents, candidates])
         peaks = log_peaks(everything, self._horizon.length)
         values = np.exp(np.outer(times, everything) - peaks) * roots[:, None]
@@ -89,7 +91,7 @@ class Quadrature:
             values[:, len(exponents) :] *= resolved
         slopes = values[:, : len(exponents)] * times[:, None]
         work = FLOPS_PER_EXPONENTIAL * values.size
-        return Embedding(values, slopes, np.exp(peaks), target, 0.0, 0.0, frame, work)
+        return Embedding(values, slopes, np.exp(peaks), standing, target, 0.0, 0.0, frame, work)
 
     def _panels(self, exponents: Array) -> list[Panel]:
         length = self._horizon.length
@@ -162,7 +164,12 @@ class Quadrature:
                 times = panel[0] + width * (np.arange(pieces)[:, None] + nodes).ravel()
                 roots = np.tile(np.sqrt(width * weights), pieces)
             values = self._response.sample(times).transpose(0, 2, 1) / self._response.norm
-            self._remember((panel, count), Samples(times, roots, values * roots[:, None, None]))
+            s = self._standing
+            standing = np.exp(np.outer(times, s) - log_peaks(s, self._horizon.length))
+            samples = Samples(
+                times, roots, values * roots[:, None, None], standing * roots[:, None]
+            )
+            self._remember((panel, count), samples)
         return self._cache[panel, count]
 
     def _remember(self, key: Hashable, samples: Samples) -> None:

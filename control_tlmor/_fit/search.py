@@ -11,18 +11,15 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache
 from itertools import count
 
 import numpy as np
 
-from .._dense.balancing import Balancing, time_limited
-from .._dense.response import Response
 from . import moves
 from .levenberg_marquardt import BREAKDOWNS, descend
-from .modes import Fit, Modes, modes_of
+from .modes import Fit, Modes
+from .seeds import Seeds
 from .target import Target
 
 # The flops that one round may spend on one order, and how far down each list of seeds it goes.
@@ -37,9 +34,6 @@ SHORT_STEPS, SHORT_RTOL = 40, 1e-4
 SAME = 0.995
 # How far the neighbours reach, and how many places in the queue their seeds stand back.
 REACH, NEIGHBOUR_DELAY = 2, 1.5
-# Balanced truncation on [0, T] approximates the response on [0, 2T]. Half the horizon thus
-# gives a far better start than all of it; the other fractions add variety.
-FRACTIONS = (1 / 2, 5 / 8, 3 / 8, 1 / 4)
 # Larger balanced models are pruned to the order: they have this many more states.
 SURPLUS = (4, 12)
 # Nothing below this relative error is worth searching for.
@@ -61,15 +55,11 @@ class Search:
     """The best fits found so far, and the means to find better ones."""
 
     def __init__(
-        self,
-        full: Response,
-        target: Target,
-        balancing: Balancing,
-        maxiter: int,
-        observe: Callable[[Fit], bool],
+        self, target: Target, seeds: Seeds, maxiter: int, observe: Callable[[Fit], bool]
     ) -> None:
         self.best: dict[int, Fit] = {}
-        self._full, self._target, self._whole = full, target, balancing
+        self._target, self._seeds = target, seeds
+        self._full = target.whitened.objective.full
         self._steps, self._observe = min(SHORT_STEPS, maxiter), observe
         self._queue: list[_Seeds] = []
         self._serial = count()
@@ -77,7 +67,6 @@ class Search:
         self._open: set[int] = set()
         self._sources: dict[int, Fit] = {}
         self._tried: dict[int, list[float]] = {}
-        self._balancing = cache(self._balance)
 
     def offer(self, fit: Fit) -> None:
         """Keep the fit if it is the best of its order, and let it seed its neighbours."""
@@ -122,12 +111,6 @@ class Search:
         """Give one order its most promising seed, and no more."""
         self._try_next(order, self._balanced_seeds(order))
 
-    def offer_half_horizon(self, order: int) -> None:
-        """Offer that same seed as it is, without a descent."""
-        with suppress(*BREAKDOWNS):
-            for modes in self._balanced(FRACTIONS[0], order):
-                self.offer(Fit.first(self._target, modes, 1.0))
-
     def _settled(self, order: int) -> bool:
         return order in self.best and self.best[order].error < FLOOR
 
@@ -163,26 +146,15 @@ class Search:
         elif 0 < change <= REACH:
             self._enqueue(0.5, order, moves.additions(source, change == 2), source)
 
-    def _balance(self, fraction: float) -> Balancing:
-        full = self._full
-        if not full.horizon.start and full.lifetime <= full.horizon.length * fraction:
-            return self._whole
-        return time_limited(full.part(fraction))
-
-    def _balanced(self, fraction: float, order: int, surplus: int = 0) -> Iterator[Modes]:
-        balancing = self._balancing(fraction)
-        if balancing.order:
-            modes = modes_of(balancing.truncate(order + surplus), self._target)
-            guess = self.best[order].error if order in self.best else 1.0
-            yield moves.resized(Fit.first(self._target, modes, guess), order).modes
+    def _balanced(self, kind: int, order: int, surplus: int = 0) -> Modes:
+        guess = self.best[order].error if order in self.best else 1.0
+        return self._seeds.fit(kind, order, guess, surplus).modes
 
     def _balanced_seeds(self, order: int) -> Iterator[Modes]:
-        for fraction in FRACTIONS:
-            yield from self._balanced(fraction, order)
+        return (self._balanced(kind, order) for kind in range(len(self._seeds)))
 
     def _pruned_seeds(self, order: int) -> Iterator[Modes]:
-        for surplus in SURPLUS:
-            yield from self._balanced(FRACTIONS[0], order, surplus)
+        return (self._balanced(0, order, surplus) for surplus in SURPLUS)
 
     def _random_seeds(self, order: int) -> Iterator[Modes]:
         """The best fit with a few modes exchanged at random: a list that never ends."""

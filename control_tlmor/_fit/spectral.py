@@ -46,12 +46,13 @@ class Spectrum:
         #: The uncertainty of a squared error: large if the terms cancel.
         self.noise = float(noise) if np.isfinite(noise) else math.inf
 
-    def embed(self, exponents: Array, candidates: Array) -> Embedding:
+    def embed(self, exponents: Array, candidates: Array, standing: Array) -> Embedding:
         """The embedding of the exponents with their slopes, or else followed by candidates."""
-        s, horizon = np.concatenate([exponents, candidates]), self._horizon
+        s, horizon = np.concatenate([exponents, candidates, standing]), self._horizon
+        own = len(s) - len(standing)
         if not len(s):
-            nothing = np.zeros((0, self._B.shape[1], len(self._C)))
-            return Embedding(s.reshape(0, 0), s.reshape(0, 0), s.real, nothing, 1, 0, None, 0)
+            empty, nothing = s.reshape(0, 0), np.zeros((0, self._B.shape[1], len(self._C)))
+            return Embedding(empty, empty, s.real, empty, nothing, 1, 0, None, 0)
         plain, crossed = moments(s, s, horizon), moments(s, s.conj(), horizon)
         mixed = moments(s, self._exponents, horizon)
         pairs = horizon.poles(s).imag != 0
@@ -68,9 +69,10 @@ class Spectrum:
         target = la.solve_triangular(R, overlap.reshape(len(R), -1), trans="T", check_finite=False)
         columns = [merge(part, pairs) for part in np.hsplit(R, len(degrees))]
         return Embedding(
-            values=columns[0],
+            values=columns[0][:, :own],
             slopes=columns[-1][:, : len(exponents)],
-            peaks=np.exp(log_peaks(s, horizon.length)),
+            peaks=np.exp(log_peaks(s[:own], horizon.length)),
+            standing=columns[0][:, own:],
             target=target.reshape(overlap.shape),
             rest=max(self._energy - np.sum(target**2), self.noise),
             noise=self.noise,

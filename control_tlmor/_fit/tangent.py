@@ -1,7 +1,7 @@
 """The linearisation of a fit, and the curve along which a step is taken.
 
-A step is computed for the poles and directions, with Kaufman's Jacobian. It is not added
-to them, though. The error is nearly linear in the coefficients of the model's denominator,
+A step is computed for the poles and directions, with the Jacobian of Kaufman (1975). It is not
+added to them, though. The error is nearly linear in the coefficients of the model's denominator,
 so its valleys are straight in those and sharply curved in the poles. The step is therefore
 applied as the output injection (A - K F, B + K) that agrees with it to first order, which
 changes the denominator linearly. Real poles meet and become pairs on the way, and back.
@@ -35,19 +35,14 @@ class Tangent:
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
-        modes, shapes = fit.modes, fit.shapes
+        modes = fit.modes
         self._axes = self._turning_axes()
-        k, m, self.width = self._axes.shape
+        k, _, self.width = self._axes.shape
+        W, amplitudes, spreads = fit.design.derivatives(self._axes, fit.amplitudes)
         self._pairs = np.repeat(modes.pairs, self.width)
-        self._amplitudes = np.repeat(fit.amplitudes, self.width, axis=0)
-
-        slopes = fit.embedding.slopes / fit.norms
-        slopes -= shapes * np.sum(shapes.conj() * slopes, axis=0)  # the shapes keep norm one
-        spreads = np.linalg.norm(slopes, axis=0).clip(1e-150)
-        W = shapes[:, None, :, None] * self._axes.transpose(1, 0, 2)
-        W[..., 0] = (slopes / spreads)[:, None, :] * modes.directions.T
-        W = split(W.reshape(len(shapes) * m, k * self.width), self._pairs)
-        self._W = np.vstack([W, np.zeros((modes.order, W.shape[1]))])
+        self._amplitudes = np.repeat(amplitudes, self.width, axis=0)
+        W = split(W.reshape(len(W), k * self.width), self._pairs)
+        self._W = np.vstack([W, np.zeros((len(fit.R), W.shape[1]))])
         self._W -= fit.Q @ (fit.Q[: len(W)].T @ W)
 
         gram = self._gram()
@@ -58,7 +53,7 @@ class Tangent:
         natural[:, 0] = spreads
         self._units = self._scales * np.r_[natural.ravel(), natural.ravel()[self._pairs]]
         self.gradient = self.pull(fit.residual)
-        fit.target.work += 2 * OVERHEAD + 2 * W.size * (W.shape[1] + 4 * modes.order + 100)
+        fit.target.work += 2 * OVERHEAD + 2 * W.size * (W.shape[1] + 4 * len(fit.R) + 100)
 
     def _turning_axes(self) -> Array:
         """Orthonormal columns for each mode: its direction, then those it may turn to."""
@@ -69,8 +64,7 @@ class Tangent:
         if fit.modes.order * m <= MOST_FREE_TURNS:
             axes = np.linalg.qr(b[:, :, None], mode="complete")[0]
         else:
-            residual = fit.residual[: len(fit.shapes) * m].reshape(len(fit.shapes), m, -1)
-            pulls = np.tensordot(fit.shapes, residual, (0, 0)) @ fit.amplitudes[:, :, None]
+            pulls = fit.design.seen(fit.residual[: len(fit.design.H)]) @ fit.amplitudes[:, :, None]
             pulls[~fit.modes.pairs] = pulls[~fit.modes.pairs].real
             axes = np.linalg.qr(np.concatenate([b[:, :, None], pulls.conj()], axis=2))[0]
         axes[:, :, 0] = b
@@ -87,9 +81,9 @@ class Tangent:
     @cached_property
     def _triangle(self) -> Array:
         """The R factor of the scaled Jacobian, with the digits that JᵀJ loses."""
-        w = merge(triangle(self._W), self._pairs)
+        w, pairs = merge(triangle(self._W), self._pairs), self.fit.modes.pairs
         # Any orthonormal basis of the outputs will do, and this one has at most r columns.
-        c = self._amplitudes @ np.linalg.qr(self.fit.coefficients.T)[0]
+        c = self._amplitudes @ np.linalg.qr(split(self._amplitudes[:: self.width].T, pairs))[0]
         J = split((w[:, None, :] * c.T).reshape(-1, len(c)).conj(), self._pairs)
         self.fit.target.work += 4 * (J.size + self._W.size) * J.shape[1]
         return triangle(J / self._scales)

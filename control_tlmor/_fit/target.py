@@ -7,12 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
+from .._dense.objective import Objective
 from .._dense.realization import Array
-from .._dense.response import Response
 from .._dense.stability import stability_bound
-from .embedding import Embedding
+from .convolution import Convolution, Stencil
+from .design import Coupled, Design, Separable
+from .embedding import Embedding, UnresolvedError
 from .quadrature import Quadrature
 from .spectral import Spectrum, best_spectrum
+from .whitening import whitened
 
 # A mode may grow by exp(100) more than the system does. Beyond that it only fits the endpoint.
 EXTRA_GROWTH = 100.0
@@ -34,10 +37,6 @@ MOST_NODES, MOST_SAMPLES, LEAST_DIGITS = 2**17, 2**23, 1e3
 NONE = np.zeros(0, complex)
 
 
-class UnresolvedError(ArithmeticError):
-    """Neither sampling nor the closed forms can represent the response."""
-
-
 class Target:
     """A response, turned so that it starts at time zero and has no more inputs than outputs.
 
@@ -49,16 +48,25 @@ class Target:
         The bound on its imaginary part.
     rate : float
         The slowest rate of change that the horizon can show.
+    whitened : Whitened
+        The objective in the coordinates of the signals that fits use.
     work : float
         The flops spent on this target so far. Budgets count these, never seconds.
     """
 
-    def __init__(self, full: Response, stable: bool) -> None:
+    def __init__(self, objective: Objective, stable: bool) -> None:
+        self.whitened = whitened(objective)
+        objective = self.whitened.objective
+        full, weighted = objective.full, objective.response
         self.horizon = horizon = full.horizon
         self.transposed = len(full.model.C) < full.model.B.shape[1]
-        self.response = (full.dual if self.transposed else full).shifted()
-        self.exponents = full.exponents
-        self.inputs = self.response.model.B.shape[1]
+        self.response = (weighted.dual if self.transposed else weighted).shifted()
+        self.exponents = weighted.exponents
+        self.inputs, self.outputs = sorted(objective.D.shape)
+        self.size = objective.size
+        self._convolution = None if objective.plain else Convolution(objective, self.transposed)
+        self._standing = self._convolution.standing if self._convolution else NONE
+        self.coupled = bool(self._convolution and self._convolution.coupled)
         self.rate = full.rate
         self.work = 0.0
 
@@ -68,20 +76,34 @@ class Target:
         if stable or horizon.infinite:
             self.highest = stability_bound(full)
         self.lowest = -DEADBEAT_RATE if horizon.discrete else -fastest
-        if horizon.start:
+        # Behind a weight that is still alive, even a mode long gone has its share in the window.
+        if horizon.start and not (self._standing.real * horizon.start > -EXTRA_DECAY).any():
             slowest, rates = min(full.growth, self.highest, 0), self.exponents.real
             survivors = rates[rates > slowest - SURVIVING / horizon.start]
             decay = min(slowest - EXTRA_DECAY / horizon.start, 1.1 * survivors.min(initial=0))
             self.lowest = max(self.lowest, decay)
-        self._quadrature = Quadrature(self.response, self.exponents)
+        self._quadrature = Quadrature(self.response, self.exponents, self._standing)
 
     @cached_property
     def _spectrum(self) -> Spectrum | None:
         return best_spectrum(self.response)
 
-    def embed(self, exponents: Array, error: float, candidates: Array = NONE) -> Embedding:
+    def design(self, exponents: Array, error: float, candidates: Array = NONE) -> Design:
+        """The linear problem for these exponents, and for candidates after them."""
+        convolution, k = self._convolution, len(exponents)
+        s = np.concatenate([exponents, candidates])
+        stencil = convolution.stencil(s) if convolution else Stencil(s, NONE, NONE)
+        points = stencil.exponents
+        owed = k if len(candidates) else len(points)
+        embedding = self._embed(points[:owed], points[owed:], error)
+        if convolution and self.coupled:
+            self.work += 8 * embedding.target.size * len(points) * self.outputs**2
+            return Coupled(embedding, convolution, stencil, self.inputs, self.outputs)
+        return Separable(embedding, convolution, stencil, self.horizon.start)
+
+    def _embed(self, exponents: Array, candidates: Array, error: float) -> Embedding:
         """The cheapest embedding that can tell relative errors of the size `error` apart."""
-        n, m, p = self.response.model.order, self.inputs, len(self.response.model.C)
+        (n, m), p = self.response.model.B.shape, len(self.response.model.C)
         embedding = self._quadrature.embed(exponents, candidates, CHEAP_NODES + n)
         if embedding is None:
             digits = error**2 / self._spectrum.noise if self._spectrum else 0
@@ -92,7 +114,7 @@ class Target:
         if embedding is None:
             if self._spectrum is None:
                 raise UnresolvedError
-            embedding = self._spectrum.embed(exponents, candidates)
+            embedding = self._spectrum.embed(exponents, candidates, self._standing)
         self.work += embedding.work
         return embedding
 

@@ -2,30 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from .._dense.balancing import time_limited
-from .._dense.gramians import gramian
-from .._dense.realization import Array, triangle
+from .._dense.horizon import Horizon
+from .._dense.realization import Array
 from .._host.guard import computing, finite
-from .._input import arguments
+from .._input import arguments, matrices
 from .._input.arguments import Tau
-from .._input.systems import SystemLike, as_system
+from .._input.systems import System, SystemLike, as_system
 from .._run.coordinates import with_state
 from .._run.problem import MOST_DENSE_STATES, settled
-from .._sparse.krylov import Goal
+from .._run.states import state_factor, state_gramian
+from .._sparse.gauge import Goal
 
 
-def tl_gram(sys: SystemLike, type: str, tau: Tau) -> Array:
+def tl_gram(sys: SystemLike, type: Literal["c", "o", "cf", "of"], tau: Tau) -> Array:
     """Compute a time-limited Gramian, or a factor of it.
 
     Parameters
     ----------
     sys : LTI system
         Any system that `tl_balred` takes. The state of a transfer function is
-        that of ``control.ss(sys)``.
+        that of ``control.ss(sys)``. A continuous-time pair ``(A, B)`` will do
+        for "c" and "cf", and ``(A, C)`` for "o" and "of".
     type : {"c", "o", "cf", "of"}
         The controllability or observability Gramian, or a factor of it.
     tau : float or (float, float)
@@ -52,8 +54,8 @@ def tl_gram(sys: SystemLike, type: str, tau: Tau) -> Array:
     array([[9. , 4.5],
            [4.5, 3. ]])
     """
-    system = as_system(sys)
     kind = arguments.choice(type, "type", ("c", "o", "cf", "of"))
+    system = as_system(_completed(sys, kind))
     horizon = arguments.horizon(tau, system.dt)
     n = system.order
     if len(kind) == 1 and (system.sparse or n > MOST_DENSE_STATES):
@@ -63,23 +65,22 @@ def tl_gram(sys: SystemLike, type: str, tau: Tau) -> Array:
         )
     with computing():
         system = with_state(sys, system, horizon, "sys")
-        n, E = system.order, system.E
-        if kind[0] == "o":
-            system = replace(system, A=system.A.T, B=system.C.T, E=None if E is None else E.T)
-        # Every state counts, seen by an output or not.
-        system = replace(system, C=np.ones((1, n)))
-        problem = settled(system, horizon, Goal.STATE, keep_dense=True)
-        full, units = problem.full, problem.units
         if len(kind) == 1:
-            W = finite(units.lift(units.lift(gramian(full), n).T, n))
-            return np.asarray(W / 2 + W.T / 2)
-        order = problem.projection.model.order if problem.projection else n
-        R = triangle(finite(units.lift(full.factor, order)).T)
-        if problem.projection:
-            Z = problem.projection.lift(R.T)
-            return np.asarray(E.T @ Z if kind == "of" and E is not None else Z).T
-        R = np.pad(R, ((0, n - len(R)), (0, 0)))
+            return state_gramian(system, horizon, observed=kind == "o")
+        Z = state_factor(system, horizon, observed=kind == "of")
+        if system.sparse or system.order > MOST_DENSE_STATES:
+            return np.asarray(system.E.T @ Z if kind == "of" and system.E is not None else Z).T
+        R = np.pad(Z.T, ((0, system.order - Z.shape[1]), (0, 0)))
         return np.asarray(R * np.where(R.diagonal() < 0, -1, 1)[:, None])
+
+
+def _completed(sys: SystemLike, kind: str) -> SystemLike:
+    """A pair (A, B) or (A, C) with a stand-in for the matrix that its Gramian does not use."""
+    if not (isinstance(sys, tuple | list) and len(sys) == 2):
+        return sys
+    A = matrices.square(sys[0], "sys: A")
+    ones = np.ones(A.shape[0])
+    return (A, sys[1], ones) if kind[0] == "c" else (A, ones, sys[1])
 
 
 def tl_hsvd(sys: SystemLike, tau: Tau) -> Array:
@@ -115,9 +116,15 @@ def tl_hsvd(sys: SystemLike, tau: Tau) -> Array:
     array([2.])
     """
     system = as_system(sys)
-    horizon = arguments.horizon(tau, system.dt)
+    return hankel_values(system, arguments.horizon(tau, system.dt))[0]
+
+
+def hankel_values(system: System, horizon: Horizon, ordinary_too: bool = False) -> list[Array]:
+    """The values on the horizon and then, if asked for and there are any, the ordinary ones."""
     with computing():
-        problem = settled(system, horizon, Goal.HANKEL)
-        values = finite(time_limited(problem.full).values * problem.units.gain)
-    count = problem.full.model.order if system.sparse else system.order
-    return np.pad(values[:count], (0, max(count - len(values), 0)))
+        problem = settled(system, horizon, goal=Goal.HANKEL, forever=ordinary_too)
+        full = problem.full
+        responses = [full, full.on(0, np.inf)] if ordinary_too and problem.stable else [full]
+        curves = [finite(time_limited(side).values * problem.units.gain) for side in responses]
+    count = full.model.order if system.sparse else system.order
+    return [np.pad(values[:count], (0, max(count - len(values), 0))) for values in curves]

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import Any
-
-import numpy as np
+from dataclasses import replace
 
 from .._dense.horizon import Horizon
 from .._dense.realization import EPS, Array, magnitude
+from .._dense.splitting import Parts, disagreement
 from .._host.guard import computing, finite, warn
 from .._host.progress import progress_bar
+from .._input import aim as aims
 from .._input import arguments
+from .._input.aim import Aim, ResponseKind, Weight
 from .._input.arguments import Tau
 from .._input.systems import System, SystemLike, as_pair, as_system
 from .._run.problem import Problem, settled
@@ -21,9 +22,18 @@ from .._run.problem import Problem, settled
 ERROR_AIM, ERROR_ACCEPTED = 1e-4, 1e-2
 # Two feedthroughs this close differ by the rounding of a conversion.
 SAME_FEEDTHROUGH = 16 * EPS
+# Two unstable parts this close are one and the same.
+SAME_UNSTABLE = 1e-6
 
 
-def tl_norm(sys: SystemLike, tau: Tau) -> float:
+def tl_norm(
+    sys: SystemLike,
+    tau: Tau,
+    *,
+    response: ResponseKind | None = None,
+    input_weight: Weight = None,
+    output_weight: Weight = None,
+) -> float:
     """Compute the time-limited H2 norm.
 
     Its square is the integral over the horizon of the squared Frobenius norm of
@@ -37,6 +47,10 @@ def tl_norm(sys: SystemLike, tau: Tau) -> float:
     tau : float or (float, float)
         The horizon, as for `tl_balred`. A window that opens after zero leaves D
         out, so that the squared norms of adjoining windows add up.
+    response : {"impulse", "step"}, optional
+        The response whose norm is taken; "impulse" if unset.
+    input_weight, output_weight : LTI system or array_like, optional
+        Weights, as for `tl_h2opt`.
 
     Returns
     -------
@@ -46,12 +60,14 @@ def tl_norm(sys: SystemLike, tau: Tau) -> float:
     Raises
     ------
     TypeError, ValueError
-        As for `tl_balred`.
+        As for `tl_balred`, and if ``tau=np.inf`` for a system that is not
+        asymptotically stable.
 
     Warns
     -----
     UserWarning
-        If the norm is infinite because a continuous system has a nonzero D.
+        If the norm is infinite because a continuous system has a nonzero D, or
+        because a step response does not return to zero and ``tau=np.inf``.
 
     See Also
     --------
@@ -61,18 +77,37 @@ def tl_norm(sys: SystemLike, tau: Tau) -> float:
     --------
     >>> round(ct.tl_norm(ct.tf(1, [1, 0, 0]), tau=3) ** 2, 10)  # τ³ / 3
     9.0
+    >>> round(ct.tl_norm(ct.tf(1, [1, 0]), tau=3, response="step") ** 2, 10)
+    9.0
     """
     system = as_system(sys)
     horizon = arguments.horizon(tau, system.dt, allow_empty=True)
-    direct = _direct_part(system.D, tau, horizon, "sys has a direct feedthrough, D != 0")
+    aim = aims.measure(system, response, input_weight, output_weight)
+    direct = _direct_part(aim, system.D, horizon, "sys has a direct feedthrough, D != 0")
     if not horizon.length or math.isinf(direct):
         return direct
     with computing():
-        problem = settled(system, horizon)
-        return float(finite(math.hypot(problem.full.norm * problem.units.norm, direct)))
+        problem = settled(system, horizon, aim)
+        norm = float(finite(problem.norm))
+        if problem.objective.settles_at_zero:
+            return norm
+    warn(
+        "the step response does not return to zero, so its norm is infinite with tau=inf. That "
+        f"of its transient is {norm:.6g}"
+    )
+    return math.inf
 
 
-def tl_error(sys: SystemLike, rsys: SystemLike, tau: Tau, *, relative: bool = False) -> float:
+def tl_error(
+    sys: SystemLike,
+    rsys: SystemLike,
+    tau: Tau,
+    *,
+    relative: bool = False,
+    response: ResponseKind | None = None,
+    input_weight: Weight = None,
+    output_weight: Weight = None,
+) -> float:
     """Compute the time-limited H2 norm of ``sys - rsys``, without cancellation.
 
     The responses are subtracted before anything is squared, so relative errors
@@ -86,7 +121,13 @@ def tl_error(sys: SystemLike, rsys: SystemLike, tau: Tau, *, relative: bool = Fa
         The horizon, as for `tl_balred`.
     relative : bool, default False
         Divide by the norm of `sys`. In continuous time that norm is taken
-        without D.
+        without D, unless a step or a weight makes its share finite. With
+        ``tau=np.inf`` it is that of the stable part, and for a step that of the
+        transient.
+    response : {"impulse", "step"}, optional
+        The response whose norm is taken; "impulse" if unset.
+    input_weight, output_weight : LTI system or array_like, optional
+        Weights, as for `tl_h2opt`.
 
     Returns
     -------
@@ -102,7 +143,9 @@ def tl_error(sys: SystemLike, rsys: SystemLike, tau: Tau, *, relative: bool = Fa
     Warns
     -----
     UserWarning
-        If the error is infinite because two continuous systems differ in D.
+        If the error is infinite because two continuous systems differ in D or, with
+        ``tau=np.inf``, because they differ in their unstable parts or in the final
+        value of a step.
 
     Examples
     --------
@@ -113,25 +156,29 @@ def tl_error(sys: SystemLike, rsys: SystemLike, tau: Tau, *, relative: bool = Fa
     system, reduced = as_pair(sys, rsys, "rsys")
     horizon = arguments.horizon(tau, system.dt, allow_empty=True)
     relative = arguments.flag(relative, "relative")
-    gap = system.D - reduced.D
-    gap[abs(gap) <= SAME_FEEDTHROUGH * abs(system.D)] = 0
-    error = _direct_part(gap, tau, horizon, "sys and rsys differ in their feedthrough D")
+    aim = aims.measure(system, response, input_weight, output_weight)
+    aim = replace(aim, keep_unstable=horizon.infinite)
+    change = reduced.D - system.D
+    change[abs(change) <= SAME_FEEDTHROUGH * abs(system.D)] = 0
+    error = _direct_part(aim, change, horizon, "sys and rsys differ in their feedthrough D")
     if math.isinf(error):
         return error
     if horizon.length:
         with computing():
-            dynamic, norm = _dynamic_error(system, reduced, horizon)
-            error = float(finite(math.hypot(error, dynamic)))
+            error, norm = _error_and_norm(system, reduced, change, horizon, aim)
     else:
-        norm = _direct_part(system.D, tau, horizon, "")
-    if relative and error and not norm:
+        norm = _direct_part(aim, system.D, horizon, "")
+    if not relative or error in (0, math.inf):
+        return error
+    if not norm:
         raise ValueError("sys is zero on this horizon, so no error is relative to it")
-    return error / norm if relative and error else error
+    return error / norm
 
 
-def _direct_part(D: Array, tau: Any, horizon: Horizon, cause: str) -> float:
-    """What a feedthrough adds to a norm."""
-    if (np.ndim(tau) and np.ravel(tau)[0] > 0) or not D.any():
+def _direct_part(aim: Aim, D: Array, horizon: Horizon, cause: str) -> float:
+    """What a feedthrough adds to a norm at the instant zero."""
+    D = aim.direct(D, horizon.discrete)
+    if not (horizon.direct and D.any()):
         return 0.0
     if horizon.discrete:
         return magnitude(D)
@@ -139,17 +186,28 @@ def _direct_part(D: Array, tau: Any, horizon: Horizon, cause: str) -> float:
     return math.inf
 
 
-def _dynamic_error(system: System, reduced: System, horizon: Horizon) -> tuple[float, float]:
-    """The distance between the strictly proper parts, and the norm of the system."""
-    other = settled(reduced, horizon, name="rsys")
+def _error_and_norm(
+    system: System, reduced: System, change: Array, horizon: Horizon, aim: Aim
+) -> tuple[float, float]:
+    other = settled(reduced, horizon, aim, name="rsys")
     model = other.units.external(other.full.model)
     with progress_bar("Projecting") as bar:
-        problem = Problem(system, horizon, tick=bar.tick)
+        problem = Problem(system, horizon, aim, tick=bar.tick)
         while True:
-            error = problem.full.distance(problem.units.internal(model))
-            if problem.zero or not problem.refine(ERROR_AIM * min(error / problem.full.norm, 1)):
+            objective, units = problem.objective, problem.units
+            error = objective.distance(units.internal(model), change / units.gain)
+            if objective.zero or not problem.refine(ERROR_AIM * min(error / objective.size, 1)):
                 break
     problem.warn_unless(ERROR_ACCEPTED * error)
-    if problem.zero and error <= 2 * problem.full.norm + problem.full.noise:
+    cause = None
+    parts = Parts(problem.kept, units.external(problem.full.model))
+    if not disagreement(parts, other.kept, horizon.discrete) <= SAME_UNSTABLE:
+        cause = "their poles on or beyond the stability boundary, or the residues of those"
+    elif objective.transient and math.isinf(error):
+        cause = "the final value of their step responses"
+    if cause:
+        warn(f"sys and rsys differ in {cause}, so the error is infinite with tau=inf")
+        return math.inf, problem.norm
+    if objective.zero and error <= 2 * objective.size + objective.response.noise:
         error = 0.0
-    return error * problem.units.norm, problem.norm
+    return float(finite(error * problem.unit)), problem.norm

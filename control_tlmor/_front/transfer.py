@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -41,8 +42,9 @@ def tl_evalfr(
     derivative : bool, default False
         Also return the derivative with respect to `s`.
     squeeze : bool, optional
-        As for `control.evalfr`: by default a SISO system's values lose the output
-        and input axes; True drops all axes of length one, and False none.
+        As for `control.evalfr`: True drops all axes of length one, False none, and
+        None the output and input axes of a SISO system. The default is
+        ``control.config.defaults["control.squeeze_frequency_response"]``.
 
     Returns
     -------
@@ -65,7 +67,9 @@ def tl_evalfr(
     system = as_system(sys)
     horizon = arguments.horizon(tau, system.dt)
     derivative = arguments.flag(derivative, "derivative")
-    squeeze = None if squeeze is None else arguments.flag(squeeze, "squeeze")
+    if squeeze is None:
+        squeeze = ct.config.defaults["control.squeeze_frequency_response"]
+    squeeze = arguments.optional_flag(squeeze, "squeeze")
     points = arguments.points(s)
     if horizon.discrete and not points.all():
         raise ValueError("s must not be 0 in discrete time, where H is a polynomial in 1/z")
@@ -81,7 +85,7 @@ def tl_evalfr(
                     f"the transfer function overflows at s = {point:g}: choose a shorter, finite "
                     "tau or a point further from the poles' side of the plane"
                 ) from None
-        H = finite(gain * values[0] + (0 if horizon.start else system.D[:, :, None]))
+        H = finite(gain * values[0] + (system.D[:, :, None] if horizon.direct else 0))
         results = [H, finite(gain * time * values[1])] if derivative else [H]
     results = [M.reshape(*system.D.shape, *points.shape) for M in results]
     if squeeze or (squeeze is None and system.D.size == 1):

@@ -3,54 +3,40 @@
 from __future__ import annotations
 
 import inspect
-import threading
+import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from .threads import one_blas_thread
+
+S = TypeVar("S")
 T = TypeVar("T")
 
-
-class _SingleThreadedBlas:
-    """One BLAS thread while any call is running, and the user's setting after the last.
-
-    NumPy, SciPy and slycot each bring a thread pool, and on small matrices the pools fight.
-    The setting belongs to the process, so overlapping calls must share one limit. It holds
-    for large matrices too, or rounding would depend on what other calls were doing.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._calls = threading.Lock(), 0
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._calls:
-                self._limit = _controller().limit(limits=1, user_api="blas")
-            self._calls += 1
-
-    def __exit__(self, *exception: object) -> None:
-        with self._lock:
-            self._calls -= 1
-            if not self._calls:
-                self._limit.restore_original_limits()
+# The package logs below the level of warnings, so this keeps it silent until asked.
+logging.getLogger("control_tlmor").addHandler(logging.NullHandler())
 
 
-_controller = cache(ThreadpoolController)
-_blas = _SingleThreadedBlas()
+class _Passing(BaseException):
+    """Carries the user's exception past the handlers that would take it for a breakdown."""
 
 
 @contextmanager
 def computing() -> Iterator[None]:
     """Run numerics, which check their own results, with no raw warning or error escaping."""
     try:
-        with _blas, np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"):
             yield
+    except _Passing as carrier:
+        foreign = carrier.args[0]
+        context = foreign.__context__
+        try:
+            raise foreign
+        finally:
+            foreign.__context__ = context  # which the carrier has just replaced
     except OverflowError as error:
         raise ValueError(
             f"{error}: choose a shorter tau, or units in which the system is nearer size one"
@@ -60,6 +46,22 @@ def computing() -> Iterator[None]:
             "the computation broke down because the system is too ill conditioned on this "
             "horizon: try a shorter tau, a lower order or a better scaled realization"
         ) from error
+
+
+def guest(function: Callable[[S], T]) -> Callable[[S], T]:
+    """A function of the user's, to be called inside one `computing` as if it were outside."""
+    settings = np.geterr()
+
+    def call(argument: S) -> T:
+        try:
+            with np.errstate(**settings):
+                return function(argument)
+        except StopIteration:
+            raise
+        except Exception as error:
+            raise _Passing(error) from None
+
+    return call
 
 
 def finite(result: T) -> T:

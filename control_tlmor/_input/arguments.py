@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from .._dense.horizon import Horizon
 from .._dense.realization import Array
 
 Tau = float | Sequence[float] | Array
-Orders = int | Sequence[int] | Array
+Order = SupportsIndex | float
+OrderList = Sequence[Order] | Array
+Orders = Order | OrderList
 
 # A time this near a whole number of steps is that number: 0.3 / 0.1 is 3.
 WHOLE_STEP = 1e-9
@@ -32,7 +35,7 @@ def horizon(tau: Any, dt: float | bool | None, allow_empty: bool = False) -> Hor
         start, end = (_whole_steps(time / dt) for time in (start, end))
         if start == end and not allow_empty:
             raise ValueError(f"tau = {tau!r} holds no whole step of dt = {dt}: make it longer")
-    return Horizon(start, end - start, bool(dt))
+    return Horizon(start, end - start, bool(dt), late=bool(ends[0] and not start))
 
 
 def orders(r: Any, name: str = "r") -> tuple[list[int], bool]:
@@ -47,6 +50,8 @@ def orders(r: Any, name: str = "r") -> tuple[list[int], bool]:
 def count(value: Any, name: str, least: int) -> int:
     """A whole number. MATLAB's 10.0 is one."""
     message = f"{name} must be an integer of at least {least}, not {value!r}"
+    if not _is_number(value) and not isinstance(value, bool | np.generic | np.ndarray):
+        value = operator.index(value) if isinstance(value, SupportsIndex) else value
     if not _is_number(value):
         raise TypeError(message)
     if not (least <= value < math.inf and value == int(value)):

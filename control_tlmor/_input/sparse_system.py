@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from . import matrices
+from . import matrices, time_base
 
 
 class SparseStateSpace:
@@ -79,11 +77,7 @@ class SparseStateSpace:
         A, self.B, self.C, self.D = matrices.state_space(A, B, C, D)
         self.A = sp.csc_matrix(A)
         self.E = None if E is None else sp.csc_matrix(matrices.mass_matrix(E, self.nstates))
-        if dt is not None and not isinstance(dt, Real):
-            raise TypeError(f"dt must be 0, a sampling time, True or None, not {dt!r}")
-        if dt is not None and not 0 <= dt < math.inf:
-            raise ValueError(f"dt must be 0, a positive sampling time, True or None, not {dt!r}")
-        self.dt = dt if dt is None or dt is True else float(dt) or 0
+        self.dt = time_base.checked(dt)
         self.input_labels = _labels(inputs, self.ninputs, "inputs", "u")
         self.output_labels = _labels(outputs, self.noutputs, "outputs", "y")
         self.name = "sparse" if name is None else name

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import sys as python
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Number
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from .._dense.cascade import Fraction, realize
 from .._dense.realization import Array, Realization
-from .._host.guard import computing
+from .._host.guard import warn
 from .._sparse.factorization import equilibrated_solver
-from . import matrices
+from . import matrices, time_base
+from .fractions import Converted, from_coefficients, from_roots
 from .sparse_system import SparseStateSpace
 
 #: A StateSpace, TransferFunction, SparseStateSpace, scipy.signal system or (A, B, C[, D]).
@@ -26,7 +26,11 @@ MOST_STATESPACE_STATES = 10_000
 
 @dataclass(frozen=True)
 class System:
-    """A checked system. `sparse` says that the user wants nothing dense made of it."""
+    """A checked system. `sparse` says that the user wants nothing dense made of it.
+
+    A transfer function has a `twin`: the system that it would be, had its coefficients been
+    rounded otherwise.
+    """
 
     A: Any
     B: Array
@@ -37,6 +41,7 @@ class System:
     sparse: bool = False
     inputs: list[str] | None = None
     outputs: list[str] | None = None
+    twin: Realization | None = None
 
     @property
     def order(self) -> int:
@@ -67,6 +72,51 @@ class System:
 
 def as_system(sys: SystemLike, name: str = "sys") -> System:
     """The checked form of the argument called `name`."""
+    system = _converted(sys, name)
+    _warn_without_time_base(system, name)
+    return system
+
+
+def as_pair(sys: SystemLike, other: SystemLike, name: str) -> tuple[System, System]:
+    """A system and a model of it, the argument `name`, checked to be comparable."""
+    system, (model,) = as_group(sys, [other], name)
+    return system, model
+
+
+def as_group(sys: SystemLike, others: list[SystemLike], name: str) -> tuple[System, list[System]]:
+    """A system and any number of models of it, all on one time base."""
+    system, models = _converted(sys, "sys"), [_converted(other, name) for other in others]
+    dt = system.dt
+    for other, model in zip(others, models, strict=True):
+        if model.D.shape != system.D.shape:
+            sizes = ("{} outputs and {} inputs".format(*side.D.shape) for side in (system, model))
+            raise ValueError("{} must have {}, like sys, but it has {}".format(name, *sizes))
+        if not isinstance(other, tuple | list):  # which has no time base of its own
+            dt = time_base.common(dt, model.dt, name)
+    system = replace(system, dt=dt)
+    _warn_without_time_base(system, "sys")
+    return system, [replace(model, dt=dt) for model in models]
+
+
+def as_weight(weight: SystemLike, system: System, name: str) -> System:
+    """A system that is to be connected to another, on that one's time base."""
+    converted = _converted(weight, name)
+    if converted.order and not isinstance(weight, tuple | list):
+        time_base.common(system.dt or 0, converted.dt, name)
+    return replace(converted, dt=system.dt)
+
+
+def is_matrices(items: list[Any] | tuple[Any, ...]) -> bool:
+    """Whether a sequence is (A, B, C[, D]), rather than the rows of one matrix."""
+    if len(items) not in (3, 4):
+        return False
+    first = items[0]
+    if isinstance(first, list | tuple):
+        return not first or not isinstance(first[0], Number)
+    return getattr(first, "ndim", 0) == 2 or (isinstance(items, tuple) and np.ndim(first) == 0)
+
+
+def _converted(sys: SystemLike, name: str) -> System:
     # A scipy.signal system cannot exist unless that slow import has been made.
     signal = python.modules.get("scipy.signal")
     if isinstance(sys, tuple | list):
@@ -75,36 +125,28 @@ def as_system(sys: SystemLike, name: str = "sys") -> System:
         A, B, C, D = (*sys, None)[:4]
         return System(*matrices.state_space(A, B, C, D, f"{name}: "))
     if signal and isinstance(sys, signal.lti | signal.dlti):
-        return replace(_from_scipy(sys, signal, name), dt=sys.dt or 0)
-    if isinstance(sys, ct.StateSpace | SparseStateSpace):
-        system = System(*matrices.state_space(sys.A, sys.B, sys.C, sys.D, f"{name}."))
-    elif isinstance(sys, ct.TransferFunction):
-        rows = zip(sys.num, sys.den, strict=True)
-        system = _from_fractions([list(zip(*row, strict=True)) for row in rows], name)
-    else:
+        discrete = isinstance(sys, signal.dlti)
+        period = (time_base.checked(sys.dt, f"{name}.dt") or True) if discrete else 0
+        return replace(_from_scipy(sys, signal, discrete, name), dt=period)
+    if not isinstance(sys, ct.StateSpace | SparseStateSpace | ct.TransferFunction):
         raise TypeError(_refusal(sys, name))
+    dt = time_base.checked(sys.dt, f"{name}.dt")
+    if isinstance(sys, ct.TransferFunction):
+        rows = [list(zip(*row, strict=True)) for row in zip(sys.num, sys.den, strict=True)]
+        system = _realized(from_coefficients(rows, bool(dt), name), name)
+    else:
+        system = System(*matrices.state_space(sys.A, sys.B, sys.C, sys.D, f"{name}."))
     if isinstance(sys, SparseStateSpace) and system.order:
         system = replace(system, E=sys.E, sparse=True)
-    return replace(system, dt=sys.dt, inputs=sys.input_labels, outputs=sys.output_labels)
+    return replace(system, dt=dt, inputs=sys.input_labels, outputs=sys.output_labels)
 
 
-def as_pair(sys: SystemLike, other: SystemLike, name: str) -> tuple[System, System]:
-    """A system and a model of it, the argument `name`, checked to be comparable."""
-    system, model = as_system(sys), as_system(other, name)
-    if model.D.shape != system.D.shape:
-        sizes = ("{} outputs and {} inputs".format(*side.D.shape) for side in (system, model))
-        raise ValueError("{} must have {}, like sys, but it has {}".format(name, *sizes))
-    # A tuple has no time base of its own.
-    dt = system.dt if isinstance(other, tuple | list) else model.dt
-    try:
-        dt = ct.common_timebase(system.dt, dt)
-    except ValueError:
-        raise ValueError(
-            f"sys has dt = {system.dt} and {name} has dt = {model.dt}: the time bases must match. "
-            "Convert one with control.sample_system"
-        ) from None
-    dt = dt if system.dt is None else system.dt
-    return replace(system, dt=dt), replace(model, dt=dt)
+def _warn_without_time_base(system: System, name: str) -> None:
+    if system.dt is None and system.order:
+        warn(
+            f"{name} has dt=None and is taken as continuous. Give it dt=0 to say so, or dt=True "
+            "or a sampling time if it is discrete"
+        )
 
 
 def to_dense(sys: SparseStateSpace, name: str | None) -> ct.StateSpace:
@@ -123,35 +165,18 @@ def to_dense(sys: SparseStateSpace, name: str | None) -> ct.StateSpace:
     return system.like(system.realization(), system.D, name)
 
 
-def _from_scipy(sys: Any, signal: Any, name: str) -> System:
+def _from_scipy(sys: Any, signal: Any, discrete: bool, name: str) -> System:
     if isinstance(sys, signal.StateSpace):
         return System(*matrices.state_space(sys.A, sys.B, sys.C, sys.D, f"{name}."))
     if isinstance(sys, signal.ZerosPolesGain):
-        # SciPy's own conversion drops leading coefficients that are small in absolute terms.
-        zeros = np.atleast_2d(sys.zeros)
-        gains = np.broadcast_to(sys.gain, len(zeros))
-        rows = [(k * np.poly(z), np.poly(sys.poles)) for k, z in zip(gains, zeros, strict=True)]
-    else:
-        rows = [(numerator, sys.den) for numerator in np.atleast_2d(sys.num)]
-    return _from_fractions([[row] for row in rows], name)
+        return _realized(from_roots(sys.zeros, sys.poles, sys.gain, discrete, name), name)
+    rows = [[(numerator, sys.den)] for numerator in np.atleast_2d(sys.num)]
+    return _realized(from_coefficients(rows, discrete, name), name)
 
 
-def _from_fractions(entries: Sequence[Sequence[Fraction]], name: str) -> System:
-    def checked(entry: Fraction) -> Fraction:
-        numerator, denominator = (
-            np.trim_zeros(np.ravel(matrices.real_matrix(part, f"{name}'s {role}")), "f")
-            for part, role in zip(entry, ("numerator", "denominator"), strict=True)
-        )
-        if len(numerator) > len(denominator) or not len(denominator):
-            raise ValueError(
-                f"{name} is improper (more zeros than poles), so it has no state-space form: "
-                "subtract its polynomial part, or add fast poles"
-            )
-        return numerator, denominator
-
-    with computing():
-        model, D = realize([[checked(entry) for entry in row] for row in entries])
-    return System(*matrices.state_space(*model, D, f"{name}'s realization: "))
+def _realized(converted: Converted, name: str) -> System:
+    model, D, twin = converted
+    return System(*matrices.state_space(*model, D, f"{name}'s realization: "), twin=twin)
 
 
 def _refusal(sys: Any, name: str) -> str:

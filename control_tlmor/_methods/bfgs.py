@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import BFGS
 
 from .._dense.gradient import cost_and_gradient
+from .._dense.objective import Objective
 from .._dense.realization import EPS, Array, Realization, magnitude
 from .._dense.response import Response
 from .._dense.stability import stability_bound
@@ -54,14 +55,15 @@ class QuasiNewton(Reducer):
 
     def __init__(
         self,
-        full: Response,
+        objective: Objective,
         observer: Observer,
         starts: Starts,
         stable: bool,
         maxiter: int,
         rtol: float,
     ) -> None:
-        super().__init__(full, observer)
+        super().__init__(objective, observer)
+        full = self.full
         self._starts, self._maxiter, self._rtol = starts, maxiter, rtol
         self._highest = MAX_GROWTH / full.horizon.end
         if stable or full.horizon.infinite:

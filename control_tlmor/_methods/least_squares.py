@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import bisect
-from collections import Counter
-from collections.abc import Sequence
-from functools import cached_property
+import logging
+from collections.abc import Callable, Sequence
+from functools import partial
 
+from .._dense.objective import Objective
 from .._dense.response import Response
 from .._fit import moves
 from .._fit.levenberg_marquardt import BREAKDOWNS, Descent, descend
 from .._fit.modes import Fit, modes_of
 from .._fit.search import FLOOR, Search
+from .._fit.seeds import Seeds
 from .._fit.target import Target
+from .order_state import OrderState
 from .reducer import Observer, Outcome, Reducer
 from .starts import Starts
+
+logger = logging.getLogger("control_tlmor")
 
 # The better conditioned form of a model is preferred unless its error is larger by this
 # factor, and by this much for each unit of the amplitudes that cancel.
 FORM_PENALTY, FORM_ROUNDING = 1.001, 1e-14
-# A descent from the default start that needs more steps than this is in a long valley. It
-# goes on from the truncation on half the horizon if that lies lower already.
-CRAWL = 60
 # Each step solves an eigenproblem of this size.
 HIGHEST_ORDER = 500
 UNRESOLVED = (
@@ -31,11 +33,11 @@ UNRESOLVED = (
 
 
 class LeastSquares(Reducer):
-    """A descent from the start of each order, then `effort` rounds of search."""
+    """A descent for each order, then `effort` rounds of search."""
 
     def __init__(
         self,
-        full: Response,
+        objective: Objective,
         observer: Observer,
         starts: Starts,
         stable: bool,
@@ -43,20 +45,14 @@ class LeastSquares(Reducer):
         maxiter: int,
         rtol: float,
     ) -> None:
-        super().__init__(full, observer)
+        super().__init__(objective, observer)
         self._starts, self._stable = starts, stable
         self._effort, self._maxiter, self._rtol = effort, maxiter, rtol
-        self._floor = max(FLOOR * full.norm, 4 * full.noise)
-        self._target = Target(full, stable)
-        self._results: dict[int, Outcome] = {}
-        self._errors: dict[int, list[float]] = {}
-        self._polished: dict[int, Fit] = {}
-        self._steps: Counter[int] = Counter()
-
-    @cached_property
-    def _search(self) -> Search:
-        balancing = self._starts.truncation.balancing
-        return Search(self.full, self._target, balancing, self._maxiter, self._observe)
+        self._floor = max(FLOOR * objective.size, 4 * objective.response.noise)
+        self._target = Target(objective, stable)
+        self._seeds = Seeds(self._target)
+        self._search = Search(self._target, self._seeds, maxiter, self._observe)
+        self._states: dict[int, OrderState] = {}
 
     def one(self, order: int) -> Outcome:
         """The best model found of one order."""
@@ -100,10 +96,10 @@ class LeastSquares(Reducer):
 
         def meets(order: int) -> bool:
             if not order or self.observer.stopped:
-                return self.full.norm <= tolerance or self.observer.stopped
+                return self.objective.size <= tolerance or self.observer.stopped
             self._search.probe(order)
             fit = self._search.best.get(order)
-            return fit is not None and fit.error * self.full.norm <= tolerance
+            return fit is not None and fit.error * self.objective.size <= tolerance
 
         # Gallop up, since high orders are the dear ones to try.
         low, stride = lowest, 1
@@ -117,10 +113,9 @@ class LeastSquares(Reducer):
         if self._starts.given:
             return order
         order = min(order, self.full.model.order)
-        truncation = self._starts.truncation
-        enough, stride = truncation.useful(order), 2
+        enough, stride = self._starts.truncation.useful(order), 2
         # The singular values overlook what is small on [0, 2τ] but not on [0, τ].
-        while enough < order and not truncation.is_noise(self._first_descent(enough)):
+        while enough < order and not self.is_noise(self._state(enough).best):
             enough, stride = min(enough + stride, order), 2 * stride
         return enough
 
@@ -131,106 +126,99 @@ class LeastSquares(Reducer):
             return outcome
         order = outcome.model.order
         for smaller in range(self._first_within(floor, 0, order), order):
-            self._first_descent(smaller)
-            self._polish(smaller, self._maxiter)
-            if self._results[smaller].error <= floor:
+            self._polish(smaller)
+            if self._state(smaller).best.error <= floor:
                 return self._outcome(smaller)
         return outcome
 
     def _optimize(self, orders: list[int]) -> None:
-        for order in orders:
-            self._first_descent(order)
-        orders = [order for order in orders if order and self._results[order].error > self._floor]
+        orders = [r for r in orders if self._state(r).best.error > self._floor and r]
         if not (self._effort and orders):
             return
         self._search.focus(orders)
         for number in range(1, self._effort + 1):
+            logger.info("search: round %d of %d at the orders %s", number, self._effort, orders)
             self._search.run_round(number, lambda: self.observer.stopped)
-            for below, order in zip([0, *orders], orders, strict=False):
-                self._polish(order, self._maxiter)
-                rises = below in self._polished and not self._beats(order, below)
-                if rises and not self.observer.stopped:
-                    self._descend(order, self._polished[below], self._maxiter)
+            below: OrderState | None = None
+            for order in orders:
+                self._polish(order)
+                state = self._states[order]
+                smaller = below.polished if below and below.best.error <= state.best.error else None
+                if smaller and not self.observer.stopped:
+                    self._descend(order, partial(moves.resized, smaller, order))
+                below = state
 
-    def _beats(self, order: int, other: int) -> bool:
-        return self._results[order].error < self._results[other].error
+    def _state(self, order: int) -> OrderState:
+        """The state of an order, which begins with its first descent."""
+        if order in self._states:
+            return self._states[order]
+        if order > HIGHEST_ORDER:
+            raise ValueError(
+                f"r = {order} is past the limit of tl_h2opt, {HIGHEST_ORDER}: use tl_balred"
+            )
+        start = self._starts.start(order)
+        logger.info(
+            "start: order %d, relative error %.3e", order, start.error / self.objective.size
+        )
+        state = self._states[order] = OrderState(start, self._starts.rivals(order))
+        if start.error > self._floor and (order or self.objective.fit_feedthrough):
+            self._descend(order, partial(self._first_seed, order, start))
+        return state
 
-    def _first_descent(self, order: int) -> Outcome:
-        if order not in self._results:
-            start = self._starts.start(order)
-            self._errors[order] = [start.error]
-            best = min([start, *self._starts.rivals(order)], key=lambda outcome: outcome.error)
-            self._results[order] = best._replace(message="there is nothing to improve on the start")
-            if order > HIGHEST_ORDER:
-                raise ValueError(
-                    f"r = {order} is past the limit of tl_h2opt, {HIGHEST_ORDER}: use tl_balred"
-                )
-            if not order or start.error <= self._floor:
-                return self._results[order]
-            if self._starts.chosen or self._maxiter <= CRAWL:
-                self._descend(order, start, self._maxiter)
-            elif not self._descend(order, start, CRAWL):
-                self._search.offer_half_horizon(order)
-                self._polish(order, self._maxiter - CRAWL, again=True)
-        return self._results[order]
+    def _first_seed(self, order: int, start: Outcome) -> Fit:
+        """The start or, unless the user chose that, a truncation that lies lower."""
+        target, error = self._target, min(start.error / self.objective.size, 1)
+        modes = modes_of(target.whitened.inward(start.model), target)
+        fits = [moves.resized(Fit.first(target, modes, error), order)]
+        if order and not self._starts.chosen:
+            fits += self._seeds.leading_fits(order, error)
+        return min(fits, key=lambda fit: fit.merit)
 
-    def _polish(self, order: int, maxiter: int, again: bool = False) -> None:
-        fit = self._search.best.get(order)
-        if fit is not None and (again or fit is not self._polished.get(order)):
-            self._descend(order, fit, maxiter)
+    def _polish(self, order: int) -> None:
+        polished, fit = self._state(order).polished, self._search.best.get(order)
+        if fit is not None and fit is not polished:
+            self._descend(order, lambda: fit)
 
-    def _descend(self, order: int, seed: Outcome | Fit, maxiter: int) -> bool:
-        """Descend from a seed of any order, keep the result if better, and say if it converged."""
-        best = self._results[order]
+    def _descend(self, order: int, seed: Callable[[], Fit]) -> None:
+        """Descend in full from a seed, which is made here because that too can break down."""
+        state = self._states[order]
         try:
-            if isinstance(seed, Outcome):
-                modes = modes_of(seed.model, self._target)
-                seed = Fit.first(self._target, modes, seed.error / self.full.norm)
-            fit = moves.resized(seed, order)
+            fit = seed()
             fit = Fit.first(self._target, fit.modes, fit.error)
-            descent = Descent(fit, False, "stopped by the callback")
-            if not self.observer.stopped:
-                descent = descend(fit, maxiter, self._rtol, self._observe)
+            descent = Descent(fit, not order, "D alone is a linear problem")
+            if order and not self.observer.stopped:
+                descent = descend(fit, self._maxiter, self._rtol, self._observe)
         except BREAKDOWNS:
-            if order not in self._polished and not self.is_exact(best):
-                self._results[order] = best._replace(converged=False, message=UNRESOLVED)
-            return False
-        new = self._verified(descent)
-        if new.error < best.error:
-            self._results[order] = new
-        elif not self.is_exact(best) and (order not in self._polished or new.converged):
-            self._results[order] = best._replace(converged=new.converged, message=new.message)
-        self._polished[order] = descent.fit
+            if not self.is_exact(state.best):
+                state.fail(UNRESOLVED)
+            return
+        state.finish(descent.fit, self._verified(descent), self.is_exact(state.best))
         self._search.offer(descent.fit)
-        return descent.converged
 
     def _verified(self, descent: Descent) -> Outcome:
         """The descent's model, measured by a method that knows nothing of its grid."""
-        outcomes = [self.measured(model, descent.message) for model in descent.fit.realizations()]
+        fit = descent.fit
+        outcomes = [self.measured(model, descent.message, D) for model, D in fit.realizations()]
         outcome = outcomes[0]
-        rounding = FORM_ROUNDING * descent.fit.amplitude * self.full.norm
+        rounding = FORM_ROUNDING * fit.amplitude * self.objective.size
         if not outcome.error <= FORM_PENALTY * outcomes[-1].error + rounding:
             outcome = outcomes[-1]
         if self._stable and not Response(outcome.model, self.full.horizon).stable:
             outcome = outcomes[-1]
-        blind = descent.fit.cost <= 4 * descent.fit.embedding.noise
-        if blind and not self.is_exact(outcome):
+        if fit.cost <= 4 * fit.noise and not self.is_exact(outcome):
             return outcome._replace(converged=False, message=UNRESOLVED)
         return outcome._replace(converged=descent.converged)
 
     def _observe(self, fit: Fit) -> bool:
-        order, error = fit.modes.order, fit.error * self.full.norm
-        self._steps[order] += 1
         self.observer.step()
-        errors = self._errors.get(order)
-        if errors and error < errors[-1]:
-            errors.append(error)
+        state = self._states.get(fit.modes.order)
+        if state and state.step(fit.error * self._target.size):
             stable = bool(fit.exponents.real.max() < 0)
-            self.observer.improved(order, errors, self._steps[order], stable)
+            self.observer.improved(fit.modes.order, state.errors, state.steps, stable)
         return self.observer.stopped
 
     def _outcome(self, order: int) -> Outcome:
-        outcome = self._results[order]._replace(iterations=self._steps[order])
+        outcome = self._states[order].outcome()
         if self.observer.stopped:
-            outcome = outcome._replace(converged=False, message="stopped by the callback")
-        return outcome.after(self._errors[order])
+            return outcome._replace(converged=False, message="stopped by the callback")
+        return outcome

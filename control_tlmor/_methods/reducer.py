@@ -10,18 +10,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._dense.balancing import time_limited
+from .._dense.objective import Objective
 from .._dense.realization import Array, Realization
-from .._dense.response import Response
-
-# A model of the system's numerical order is exact if its relative error is below this.
-EXACT = 1e-11
 
 
 class Outcome(NamedTuple):
     """A reduced model, its measured error, and how it came about.
 
     `trail` holds the errors before the last, beginning with that of the start.
-    `feedthrough` is what must be added to D, if anything; `error` leaves it out.
+    `feedthrough` is what must be added to D, if anything.
     """
 
     model: Realization
@@ -31,6 +28,16 @@ class Outcome(NamedTuple):
     iterations: int = 0
     trail: tuple[float, ...] = ()
     feedthrough: Array | None = None
+
+    @classmethod
+    def of(
+        cls, objective: Objective, model: Realization, change: Array | None, message: str
+    ) -> Outcome:
+        """The model, made to meet the objective's constraint, and measured."""
+        matched = objective.matched(model, change) if model.finite else None
+        if matched is None:
+            return cls(model, math.inf, message)
+        return cls(matched[0], objective.distance(*matched), message, feedthrough=matched[1])
 
     def after(self, errors: Sequence[float]) -> Outcome:
         """The outcome as the end of a descent through these errors."""
@@ -62,10 +69,10 @@ class Unobserved:
 
 
 class Reducer(ABC):
-    """A method set up for one response. What it has computed serves every order."""
+    """A method set up for one objective. What it has computed serves every order."""
 
-    def __init__(self, full: Response, observer: Observer) -> None:
-        self.full, self.observer = full, observer
+    def __init__(self, objective: Objective, observer: Observer) -> None:
+        self.objective, self.full, self.observer = objective, objective.full, observer
 
     @abstractmethod
     def one(self, order: int) -> Outcome:
@@ -96,18 +103,22 @@ class Reducer(ABC):
         On half the horizon, the Hankel operator of an order-r model has rank r, and that
         of the error has a Hilbert-Schmidt norm of at most √(τ/2) times the error.
         """
-        if self.full.horizon.infinite:
+        if self.full.horizon.infinite or not self.objective.plain:
             return 0
         half = self.full.part(1 / 2)
         balancing = time_limited(half)
         tails = np.hypot.accumulate(balancing.values[: balancing.order][::-1])
         return int(np.count_nonzero(tails > tolerance * math.sqrt(half.horizon.length)))
 
-    def measured(self, model: Realization, message: str) -> Outcome:
+    def measured(self, model: Realization, message: str, change: Array | None = None) -> Outcome:
         """The outcome of a direct method."""
         self.observer.step()
-        return Outcome(model, self.full.distance(model), message)
+        return Outcome.of(self.objective, model, change, message)
 
     def is_exact(self, outcome: Outcome) -> bool:
         """Whether no better model could be told from this one."""
-        return outcome.error <= max(EXACT * self.full.norm, 10 * self.full.noise)
+        return self.objective.is_exact(outcome.error)
+
+    def is_noise(self, outcome: Outcome) -> bool:
+        """Whether rounding, here or in the system's matrices, accounts for the whole error."""
+        return self.is_exact(outcome) or self.objective.due_to_rounding(outcome.error)

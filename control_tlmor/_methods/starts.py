@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from functools import cache, cached_property
 
+import numpy as np
+
 from .._dense.balancing import Balancing, stability_preserving, time_limited
-from .._dense.realization import Realization
+from .._dense.objective import Objective
+from .._dense.realization import Array, Realization
 from .._dense.response import Response
 from .._dense.stability import mirrored, stability_bound
+from .._dense.weighting import Filter
 from .balanced_truncation import BalancedTruncation
 from .reducer import Outcome, Unobserved
 from .tsia import TwoSidedIteration
@@ -16,38 +22,52 @@ TSIA_MAXITER, TSIA_RTOL = 100, 1e-6
 
 
 class Starts:
-    """Starting models by order. `init` is "balred", "tsia", a model, or None for TL-BT."""
+    """Starting models by order, measured in the objective.
 
-    def __init__(self, full: Response, init: str | Realization | None, stable: bool) -> None:
-        self._full, self._init, self._stable = full, init, stable
-        self.chosen, self.given = init is not None, isinstance(init, Realization)
+    `init` is "balred", "tsia", a model with its change of D, or None for TL-BT.
+    """
+
+    def __init__(self, objective: Objective, init: str | Filter | None, stable: bool) -> None:
+        self._objective, self._full = objective, objective.full
+        self._plain = objective.unweighted
+        self._init, self._stable = init, stable
+        self.chosen, self.given = init is not None, isinstance(init, Filter)
         self.start, self.rivals = cache(self._start), cache(self._rivals)
 
     @cached_property
     def truncation(self) -> BalancedTruncation:
         """TL-BT."""
-        return BalancedTruncation(self._full, Unobserved())
+        return BalancedTruncation(self._plain, Unobserved())
 
     def _start(self, order: int) -> Outcome:
-        if isinstance(self._init, Realization):
-            return self._admissible(self._measured(self._init))
+        if isinstance(self._init, Filter):
+            model, change = self._init
+            return self._admissible(model, change if self._objective.fit_feedthrough else None)
         if self._init == "tsia":
-            tsia = TwoSidedIteration(
-                self._full, Unobserved(), self.truncation.one, TSIA_MAXITER, TSIA_RTOL
-            )
-            return self._admissible(tsia.one(order))
-        options = [self._admissible(self.truncation.one(order)), *self.rivals(order)]
+            limits = TSIA_MAXITER, TSIA_RTOL
+            tsia = TwoSidedIteration(self._plain, Unobserved(), self.truncation.one, *limits)
+            return self._adopted(tsia.one(order))
+        options = [self._adopted(self.truncation.one(order)), *self.rivals(order)]
         if self._full.horizon.start and options[0].model.order < order:
             # Balancing on a window sees the response on [2 t0, 2 t1], where it may be gone.
-            options.append(self._admissible(self._measured(self._from_zero.truncate(order))))
+            options.append(self._admissible(self._from_zero.truncate(order)))
         return min(options, key=lambda outcome: outcome.error)
 
     def _rivals(self, order: int) -> list[Outcome]:
-        """The stable truncations of a stable system, if a stable model is asked for."""
-        if not (self._stable and self._full.stable):
-            return []
-        models = [self._modified.truncate(order), self._ordinary.truncate(order)]
-        return [self._measured(m) for m in models if Response(m, self._full.horizon).stable]
+        """The classical models of a stable system that have the properties asked for."""
+        objective, horizon = self._objective, self._full.horizon
+        options: list[tuple[Realization, Array | None]] = []
+        if self._stable and self._full.stable:
+            options += [
+                (self._modified.truncate(order), None),
+                (self._ordinary.truncate(order), None),
+            ]
+        if objective.match_dc and objective.fit_feedthrough and self._full.stable:
+            with suppress(np.linalg.LinAlgError):
+                options.append(self._ordinary.residualize(order, horizon.discrete))
+        return [
+            self._measured(*option) for option in options if Response(option[0], horizon).stable
+        ]
 
     @cached_property
     def _modified(self) -> Balancing:
@@ -55,20 +75,30 @@ class Starts:
 
     @cached_property
     def _ordinary(self) -> Balancing:
-        return time_limited(self._full.on(0, float("inf")))
+        return time_limited(self._full.on(0, math.inf))
 
     @cached_property
     def _from_zero(self) -> Balancing:
         return time_limited(self._full.on(0, self._full.horizon.end))
 
-    def _measured(self, model: Realization) -> Outcome:
-        return Outcome(model, self._full.distance(model), "the start")
+    def _measured(self, model: Realization, change: Array | None) -> Outcome:
+        return Outcome.of(self._objective, model, change, "the start")
 
-    def _admissible(self, outcome: Outcome) -> Outcome:
-        """The outcome as a start: stable if that is asked for, or if it would overflow."""
-        full, model = self._full, outcome.model
-        if self._stable or outcome.error == float("inf"):
-            model = mirrored(model, stability_bound(full), full.horizon.discrete)
-        if model is outcome.model:
-            return Outcome(model, outcome.error, "the start")
-        return self._measured(model)
+    def _adopted(self, outcome: Outcome) -> Outcome:
+        """The result of another method as a start, measured again only if it must be."""
+        known = outcome.error if self._objective.plain else None
+        return self._admissible(outcome.model, None, known)
+
+    def _admissible(
+        self, model: Realization, change: Array | None = None, error: float | None = None
+    ) -> Outcome:
+        """The model as a start: stable if that is asked for, or if it would overflow."""
+        if not self._stable:
+            known = error is not None and Outcome(model, error, "the start")
+            outcome = known or self._measured(model, change)
+            if outcome.error < math.inf:
+                return outcome
+        stable = mirrored(model, stability_bound(self._full), self._full.horizon.discrete)
+        if stable is model and error is not None:
+            return Outcome(model, error, "the start")
+        return self._measured(stable, change)

@@ -1,4 +1,4 @@
-"""TL-TSIA: the time-limited two-sided iteration of Goyal and Redmann."""
+"""TL-TSIA: the time-limited two-sided iteration of Goyal and Redmann (2019)."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .._dense.gramians import cross_gramian
+from .._dense.objective import EXACT, Objective
 from .._dense.realization import Array
 from .._dense.response import Response
 from .._dense.stability import mirrored, stability_bound
-from .reducer import EXACT, Observer, Outcome, Reducer
+from .reducer import Observer, Outcome, Reducer
 
 # Cycles of up to this many iterates are recognised.
 LONGEST_CYCLE = 8
@@ -25,15 +26,15 @@ class TwoSidedIteration(Reducer):
 
     def __init__(
         self,
-        full: Response,
+        objective: Objective,
         observer: Observer,
         start: Callable[[int], Outcome],
         maxiter: int,
         rtol: float,
     ) -> None:
-        super().__init__(full, observer)
+        super().__init__(objective, observer)
         self._start, self._maxiter, self._rtol = start, maxiter, rtol
-        self._units = full.gramian_units()[:, None]
+        self._units = self.full.gramian_units()[:, None]
 
     def one(self, order: int) -> Outcome:
         """The fixed point if it is reached and beats the start, or else the best iterate."""

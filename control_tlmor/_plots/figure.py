@@ -2,16 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+import inspect
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal
 
 import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .._dense.horizon import Horizon
 from .._dense.realization import Array
+
+Title = str | Literal[False] | None
+
+
+class _OwnFigure(Figure):
+    """A figure that python-control's plots leave alone, unless they are given its axes.
+
+    They draw into the current figure if it has as many axes as they need, and a pole-zero
+    plot does so in any case. Yet ours must stay current, for the sake of `plt.savefig`.
+    """
+
+    def get_axes(self) -> Any:
+        """The axes, or for python-control's search of them, a number that suits no plot."""
+        frame = inspect.currentframe()
+        caller = frame and frame.f_back
+        if not caller or caller.f_code.co_name != "_process_ax_keyword":
+            return super().get_axes()
+        if not caller.f_locals.get("create_axes", True):  # it will use the current figure
+            plt.figure()
+        return range(sys.maxsize)
 
 
 class Canvas:
@@ -29,6 +54,7 @@ class Canvas:
                 height_ratios=heights,
                 figsize=(max(width, 3.4 * columns), max(height, 1.45 * rows)),
                 layout="constrained",
+                FigureClass=_OwnFigure,
             )[1]
         axes = np.array(ax, object)
         if axes.size != rows * columns or not all(isinstance(item, Axes) for item in axes.flat):
@@ -46,29 +72,53 @@ class Canvas:
         self._lines[row, column].append(line)
         return line
 
-    def result(self, title: str | None, default: str) -> ct.ControlPlot:
+    def result(self, title: Title, default: str) -> ct.ControlPlot:
         """Add the legend and the title. A figure of the user's gets no title unasked."""
         figure = self.axes[0, 0].figure
         if self._own and self.axes.size > 2:  # small axes have no room for it
             handles = self._lines[0, 0]
             legend = figure.legend(handles=handles, loc="outside lower center", ncols=4)
         else:
-            legend = self.axes[0, -1].legend(fontsize="small")
-        if title is not None or self._own:
+            legend = self.axes[0, -1].legend()
+        if title is not False and (title is not None or self._own):
             figure.suptitle(default if title is None else title)
         return ct.ControlPlot(self._lines, self.axes, figure, legend=legend)
 
 
-def labels(label: Any, defaults: Sequence[str]) -> list[str]:
-    """The user's labels, one for each line, or the defaults."""
+@contextmanager
+def drawing(ax: Any, rows: int, columns: int, heights: Sequence[float]) -> Iterator[Canvas]:
+    """A canvas, with python-control's style in force while it is drawn on."""
+    with plt.rc_context(ct.config.defaults["ctrlplot.rcParams"]):
+        yield Canvas(ax, rows, columns, heights)
+
+
+def labels(label: Any, defaults: Sequence[str], named: slice = slice(None)) -> list[str]:
+    """One label for each line. The user may name all lines, or only those in `named`.
+
+    A string is split at its commas, but for those in brackets or mathematics, if that gives
+    a fitting number of names. Otherwise it is one name.
+    """
+    result = list(defaults)
     if label is None:
-        return list(defaults)
-    given = [label] if isinstance(label, str) else [str(item) for item in np.ravel(label)]
-    if isinstance(label, str) and len(defaults) > 1:  # python-control's "first, second"
-        given = [item.strip() for item in label.split(",")]
-    if len(given) != len(defaults):
-        raise ValueError(f"label must hold {len(defaults)} names, like {list(defaults)}")
-    return given
+        return result
+    options = [[str(item) for item in np.ravel(label)]]
+    if isinstance(label, str):
+        parts = re.findall(r"(?:\$[^$]*\$|\([^()]*\)|\[[^][]*\]|[^,])+", label)
+        options.insert(0, [part.strip() for part in parts] if len(parts) > 1 else [label])
+    for given in options:
+        for lines in (slice(None), named):
+            if len(given) == len(result[lines]):
+                result[lines] = given
+                return result
+    raise ValueError(f"label must hold {len(result[named])} names, like {result[named]}")
+
+
+def system_name(name: str) -> str:
+    """A name without the suffixes that python-control adds, fit to be drawn."""
+    suffixes = [text for key, text in ct.config.defaults.items() if key.endswith("name_suffix")]
+    while suffix := next((text for text in suffixes if text and name.endswith(text)), ""):
+        name = name.removesuffix(suffix)
+    return name
 
 
 def interval(horizon: Horizon, dt: float | bool | None) -> str:

@@ -9,16 +9,17 @@ import control as ct
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from .._dense.units import UnstableError
-from .._front.gramians import tl_hsvd
+from .._front.gramians import hankel_values
 from .._host.progress import progress_bar
+from .._input import aim as aims
 from .._input import arguments
+from .._input.aim import ResponseKind, Weight
 from .._input.arguments import Orders, Tau
+from .._input.request import Request
 from .._input.systems import SystemLike, as_system
 from .._run import methods as reduction_methods
-from .._run.info import ReductionInfo
-from .._run.reduction import Reduction, Request
-from .figure import Canvas, interval, labels
+from .._run.reduction import Reduction, posed
+from .figure import Title, drawing, interval, labels
 
 # Singular values below this share of the largest are noise.
 LEAST_VALUE_SHOWN = 1e-14
@@ -34,7 +35,7 @@ METHODS = {
 
 
 def tl_hsv_plot(
-    sys: SystemLike, tau: Tau, *, ax: Any = None, title: str | None = None, label: Any = None
+    sys: SystemLike, tau: Tau, *, ax: Any = None, title: Title = None, label: Any = None
 ) -> ct.ControlPlot:
     """Plot the time-limited Hankel singular values beside the ordinary ones.
 
@@ -49,8 +50,8 @@ def tl_hsv_plot(
         The horizon, as for `tl_balred`.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on.
-    title : str, optional
-        The title of the figure.
+    title : str or False, optional
+        The title of the figure, or False for none.
     label : str or list of str, optional
         A name for the time-limited values, or one for each kind.
 
@@ -70,27 +71,27 @@ def tl_hsv_plot(
     >>> [line.get_label() for line in plot.lines[0, 0]]
     ['time-limited, on [0, 10]', 'ordinary']
     """
-    dt = as_system(sys).dt
-    names = [f"time-limited, on {interval(arguments.horizon(tau, dt), dt)}", "ordinary"]
-    single = label is not None and np.size(label) == 1
-    names = [*labels(label, names[:1]), names[1]] if single else labels(label, names)
-    curves = [tl_hsvd(sys, tau)]
-    try:
-        curves.append(tl_hsvd(sys, np.inf))
-    except UnstableError:
-        names[0] += "\n(not stable, so no ordinary values)" * (label is None)
+    system = as_system(sys)
+    horizon = arguments.horizon(tau, system.dt)
+    names = [f"time-limited, on {interval(horizon, system.dt)}", "ordinary"]
+    names = labels(label, names, slice(1))
+    curves = hankel_values(system, horizon, ordinary_too=True)
+    if len(curves) == 1 and label is None:
+        names[0] += "\n(not stable, so no ordinary values)"
     curves = [values[values > LEAST_VALUE_SHOWN * values.max(initial=0)] for values in curves]
 
-    canvas = Canvas(ax, 1, 1, [1])
-    shown = max(2 * len(curves[0]), LEAST_SHOWN)
-    for values, name, marker in zip(curves, names, "ox", strict=False):
-        values = values[:shown]
-        canvas.draw(0, 0, np.arange(1, len(values) + 1), values, marker=marker, ms=4, label=name)
-    axes = canvas.axes[0, 0]
-    axes.set(xlabel="State", ylabel="Hankel singular value")
-    axes.set_yscale("log" if any(map(len, curves)) else "linear")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return canvas.result(title, "Hankel singular values")
+    with drawing(ax, 1, 1, [1]) as canvas:
+        shown = max(2 * len(curves[0]), LEAST_SHOWN)
+        for values, name, marker in zip(curves, names, "ox", strict=False):
+            values = values[:shown]
+            canvas.draw(
+                0, 0, np.arange(1, len(values) + 1), values, marker=marker, ms=4, label=name
+            )
+        axes = canvas.axes[0, 0]
+        axes.set(xlabel="State", ylabel="Hankel singular value")
+        axes.set_yscale("log" if any(map(len, curves)) else "linear")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        return canvas.result(title, "Hankel singular values")
 
 
 def tl_order_plot(
@@ -99,8 +100,11 @@ def tl_order_plot(
     tau: Tau,
     *,
     methods: str | Sequence[str] = ("balred", "h2opt"),
+    response: ResponseKind | None = None,
+    input_weight: Weight = None,
+    output_weight: Weight = None,
     ax: Any = None,
-    title: str | None = None,
+    title: Title = None,
     label: Any = None,
     progress: bool | None = None,
 ) -> ct.ControlPlot:
@@ -120,10 +124,13 @@ def tl_order_plot(
     methods : str or list of str, default ("balred", "h2opt")
         Any of "balred", "tsia", "bfgs" (the paper's algorithm) and "h2opt" (the
         default `tl_h2opt`).
+    response, input_weight, output_weight : optional
+        The error to draw, as for `tl_error`. "h2opt" minimises it, "balred" and
+        "tsia" are only measured in it, and "bfgs" is refused.
     ax : pair of matplotlib.axes.Axes, optional
         The axes for the error and for the gain.
-    title : str, optional
-        The title of the figure.
+    title : str or False, optional
+        The title of the figure, or False for none.
     label : str or list of str, optional
         A name for each method.
     progress : bool, optional
@@ -153,27 +160,38 @@ def tl_order_plot(
     keys = [arguments.choice(key, "methods", list(METHODS)) for key in listed]
     names = labels(label, [METHODS[key][0] for key in keys])
     progress = arguments.optional_flag(progress, "progress")
-    results: list[list[ReductionInfo]] = []
-    for key in keys:
-        with progress_bar(f"Reducing ({key})", progress) as bar:
-            results.append(Reduction(system, horizon, METHODS[key][2], bar).run(request)[1])
+    aim = aims.constrained(aims.measure(system, response, input_weight, output_weight), horizon)
+    if "bfgs" in keys and not aim.plain:
+        raise ValueError("methods cannot hold 'bfgs' with a step response or weights")
+    chosen = [METHODS[key][2] for key in keys]
+    with progress_bar("Reducing", progress) as bar:
+        problem = posed(system, horizon, aim, chosen, bar)
+        runs = [Reduction(problem, method, bar).run(request) for method in chosen]
+    results = [[result.info for result in run] for run in runs]
 
-    canvas = Canvas(ax, 2, 1, [3, 2])
-    top, bottom = canvas.axes[:, 0]
-    failed = []
-    for key, name, infos in zip(keys, names, results, strict=True):
-        style = {"marker": METHODS[key][1], "ms": 4, "label": name}
-        line = canvas.draw(0, 0, request.orders, [info.relative_error for info in infos], **style)
-        if key != "balred":
-            gains = [info.improvement for info in infos]
-            canvas.draw(1, 0, request.orders, gains, color=line.get_color(), **style)
-        failed += [
-            xy for xy, info in zip(line.get_xydata(), infos, strict=True) if not info.converged
-        ]
-    if failed:
-        top.scatter(*np.transpose(failed), marker="x", color="r", zorder=3, label="not converged")
-    top.set_yscale("log" if any(info.error for infos in results for info in infos) else "linear")
-    top.set_ylabel("Relative error")
-    bottom.set(xlabel="Order r", ylabel="ΔErr over TL-BT [%]", ylim=(-5, 105))
-    bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return canvas.result(title, f"Error on {interval(horizon, system.dt)}")
+    with drawing(ax, 2, 1, [3, 2]) as canvas:
+        top, bottom = canvas.axes[:, 0]
+        failed = []
+        for key, name, infos in zip(keys, names, results, strict=True):
+            style = {"marker": METHODS[key][1], "ms": 4, "label": name}
+            line = canvas.draw(
+                0, 0, request.orders, [info.relative_error for info in infos], **style
+            )
+            if key != "balred":
+                gains = [info.improvement for info in infos]
+                canvas.draw(1, 0, request.orders, gains, color=line.get_color(), **style)
+            failed += [
+                xy for xy, info in zip(line.get_xydata(), infos, strict=True) if not info.converged
+            ]
+        if failed:
+            top.scatter(
+                *np.transpose(failed), marker="x", color="r", zorder=3, label="not converged"
+            )
+        top.set_yscale(
+            "log" if any(info.error for infos in results for info in infos) else "linear"
+        )
+        top.set_ylabel("Relative error")
+        bottom.set(xlabel="Order r", ylabel="ΔErr over TL-BT [%]", ylim=(-5, 105))
+        bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
+        subject = "Error" if aim.plain else f"{aim.name.capitalize()} error"
+        return canvas.result(title, f"{subject} on {interval(horizon, system.dt)}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from numbers import Number
-from typing import Any
+from typing import Any, Literal
 
 import control as ct
 import numpy as np
@@ -15,10 +15,11 @@ from .._dense.response import Response
 from .._dense.units import tidy
 from .._host.guard import computing
 from .._input import arguments
+from .._input.aim import Aim
 from .._input.arguments import Tau
-from .._input.systems import System, SystemLike, as_pair
+from .._input.systems import System, SystemLike, as_group
 from .._run.problem import Problem, settled
-from .figure import Canvas, interval, labels
+from .figure import Title, drawing, interval, labels, system_name
 
 # Points for each cycle of the fastest lasting oscillation, within these limits.
 PER_CYCLE, LEAST_POINTS, MOST_POINTS = 16, 1000, 20_000
@@ -35,10 +36,10 @@ def tl_response_plot(
     rsys: SystemLike,
     tau: Tau,
     *,
-    response: str = "impulse",
+    response: Literal["impulse", "step"] = "impulse",
     past: float = 0.5,
     ax: Any = None,
-    title: str | None = None,
+    title: Title = None,
     label: Any = None,
 ) -> ct.ControlPlot:
     """Plot the response of a system and of reduced models, with their errors.
@@ -62,8 +63,8 @@ def tl_response_plot(
         How far to go on after the horizon, as a share of its length.
     ax : array of matplotlib.axes.Axes, optional
         Axes to draw on: two rows for each output and a column for each input.
-    title : str, optional
-        The title of the figure.
+    title : str or False, optional
+        The title of the figure, or False for none.
     label : str or list of str, optional
         A name for each model, optionally preceded by one for the system.
 
@@ -88,45 +89,49 @@ def tl_response_plot(
     given = list(rsys) if _is_several(rsys) else [rsys]
     if not given:
         raise ValueError("rsys must be a model or a list of models, but the list is empty")
-    pairs = [as_pair(sys, model, "rsys") for model in given]
-    system, models = pairs[0][0], [model for _, model in pairs]
+    system, models = as_group(sys, given, "rsys")
     horizon = arguments.horizon(tau, system.dt)
     step = arguments.choice(response, "response", ("impulse", "step")) == "step"
     past = arguments.positive(past, "past", or_zero=True)
     names = _names(label, sys, given, models)
 
     with computing():
-        times = _times(Problem(system, horizon), past)
-        full, *reduced = (_simulate(side, times, step) for side in (system, *models))
+        # One projection serves the choice of the times and the simulation.
+        span = Horizon(0, horizon.end + past * horizon.length, horizon.discrete)
+        span = span._replace(length=np.ceil(span.length)) if span.discrete else span
+        problem = _posed(system, span) if _is_large(system) else _posed(system, horizon)
+        times = _times(problem, horizon, past)
+        full = _simulate(system, times, step, problem)
+        reduced = [_simulate(model, times, step) for model in models]
         errors = [abs(full - values) for values in reduced]
     inside = (times >= horizon.start) & (times <= horizon.end)
     unit = system.dt or 1
     style = {"drawstyle": "steps-post"} if system.discrete else {}
     p, m = system.D.shape
-    canvas = Canvas(ax, 2 * p, m, [3, 2] * p)
-    for i, j in np.ndindex(p, m):
-        top, bottom = canvas.axes[2 * i : 2 * i + 2, j]
-        # Limits first: autoscaling to a diverged model can overflow.
-        bottom.set_yscale("log")
-        top.set_ylim(_limits(full[:, i, j], inside))
-        bottom.set_ylim(_log_limits([error[inside, i, j] for error in errors], top.get_ylim()))
-        canvas.draw(2 * i, j, times * unit, full[:, i, j], color="k", label=names[0], **style)
-        for k, (values, error) in enumerate(zip(reduced, errors, strict=True)):
-            line: dict[str, Any] = {"color": f"C{k}", "label": names[k + 1], **style}
-            canvas.draw(2 * i, j, times * unit, values[:, i, j], linestyle="--", **line)
-            canvas.draw(2 * i + 1, j, times * unit, error[:, i, j], linewidth=1, **line)
-        for axes in (top, bottom):
-            shaded = horizon.start * unit, min(horizon.end, times[-1]) * unit
-            axes.axvspan(*shaded, color="0.92", zorder=0)
-            axes.set_xlim(0, times[-1] * unit)
-    for i, output in enumerate(system.outputs or [f"y[{i}]" for i in range(p)]):
-        canvas.axes[2 * i, 0].set_ylabel(output)
-        canvas.axes[2 * i + 1, 0].set_ylabel("|error|")
-    for j, source in enumerate(system.inputs or [f"u[{j}]" for j in range(m)]):
-        canvas.axes[0, j].set_title(f"From {source}", fontsize="medium")
-        canvas.axes[-1, j].set_xlabel("Time [steps]" if system.dt is True else "Time [s]")
-    default = f"{response.capitalize()} response, horizon {interval(horizon, system.dt)}"
-    return canvas.result(title, default)
+    with drawing(ax, 2 * p, m, [3, 2] * p) as canvas:
+        for i, j in np.ndindex(p, m):
+            top, bottom = canvas.axes[2 * i : 2 * i + 2, j]
+            # Limits first: autoscaling to a diverged model can overflow.
+            bottom.set_yscale("log")
+            top.set_ylim(_limits(full[:, i, j], inside))
+            bottom.set_ylim(_log_limits([error[inside, i, j] for error in errors], top.get_ylim()))
+            canvas.draw(2 * i, j, times * unit, full[:, i, j], color="k", label=names[0], **style)
+            for k, (values, error) in enumerate(zip(reduced, errors, strict=True)):
+                line: dict[str, Any] = {"color": f"C{k}", "label": names[k + 1], **style}
+                canvas.draw(2 * i, j, times * unit, values[:, i, j], linestyle="--", **line)
+                canvas.draw(2 * i + 1, j, times * unit, error[:, i, j], linewidth=1, **line)
+            for axes in (top, bottom):
+                shaded = horizon.start * unit, min(horizon.end, times[-1]) * unit
+                axes.axvspan(*shaded, color="0.92", zorder=0)
+                axes.set_xlim(0, times[-1] * unit)
+        for i, output in enumerate(system.outputs or [f"y[{i}]" for i in range(p)]):
+            canvas.axes[2 * i, 0].set_ylabel(output)
+            canvas.axes[2 * i + 1, 0].set_ylabel("|error|")
+        for j, source in enumerate(system.inputs or [f"u[{j}]" for j in range(m)]):
+            canvas.axes[0, j].set_title(f"From {source}")
+            canvas.axes[-1, j].set_xlabel("Time [steps]" if system.dt is True else "Time [s]")
+        default = f"{response.capitalize()} response, horizon {interval(horizon, system.dt)}"
+        return canvas.result(title, default)
 
 
 def _is_several(rsys: Any) -> bool:
@@ -142,24 +147,22 @@ def _is_several(rsys: Any) -> bool:
 def _names(label: Any, sys: Any, given: list[Any], models: list[System]) -> list[str]:
     def name(source: Any, default: str) -> str:
         own = getattr(source, "name", None)
-        return (
-            default if own is None or own.startswith("sys[") else f"{own.split('$')[0]} ({default})"
-        )
+        unnamed = own is None or own.startswith("sys[")
+        return default if unnamed else f"{system_name(str(own))} ({default})"
 
     defaults = [name(sys, "full")]
     defaults += [name(s, f"r = {model.order}") for s, model in zip(given, models, strict=True)]
-    count = label.count(",") + 1 if isinstance(label, str) else np.size(label)
-    if count == len(defaults):
-        return labels(label, defaults)
-    return defaults[:1] + labels(label, defaults[1:])
+    return labels(label, defaults, slice(1, None))
 
 
-def _times(problem: Problem, past: float) -> Array:
+def _times(problem: Problem, horizon: Horizon, past: float) -> Array:
     """The times to show, in steps for a discrete system."""
-    full, horizon = problem.full, problem.horizon
+    full = problem.full
     end = horizon.end + past * horizon.length
     if horizon.infinite:
         settling = TIME_CONSTANTS / -full.growth * problem.units.time
+        growth = Response(problem.kept, horizon).growth
+        settling = min(settling or math.inf, TIME_CONSTANTS / growth) if growth > 0 else settling
         end = horizon.start + (settling + full.model.order * horizon.discrete or 1)
     exponents = full.exponents / problem.units.time * end
     cycles = abs(exponents.imag[exponents.real > -LEAST_POINTS]).max(initial=0) / (2 * math.pi)
@@ -167,12 +170,20 @@ def _times(problem: Problem, past: float) -> Array:
     return np.unique(np.ceil(times)) if horizon.discrete else times
 
 
-def _simulate(system: System, times: Array, step: bool) -> Array:
+def _posed(system: System, horizon: Horizon) -> Problem:
+    return settled(system, horizon, Aim(keep_unstable=horizon.infinite))
+
+
+def _is_large(system: System) -> bool:
+    return system.sparse or system.order > MOST_DIRECT
+
+
+def _simulate(system: System, times: Array, step: bool, problem: Problem | None = None) -> Array:
     """The response as (time, output, input), with NaN wherever it has overflowed."""
     end, discrete = times[-1], system.discrete
-    if system.sparse or system.order > MOST_DIRECT:
-        problem = settled(system, Horizon(0, end, discrete))
-        A, B, C = problem.units.external(problem.full.model)
+    if _is_large(system):
+        problem = problem or _posed(system, Horizon(0, end, discrete))
+        A, B, C = problem.kept.plus(problem.units.external(problem.full.model))
     else:
         A, B, C = tidy(system.realization())[0]
     (n, m), D = B.shape, system.D

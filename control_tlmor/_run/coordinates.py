@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import control as ct
 import slycot
@@ -21,7 +22,7 @@ def with_state(sys: SystemLike, system: System, horizon: Horizon, name: str) -> 
         return system
     problem = Problem(system, horizon, keep_dense=True, name=name)
     try:
-        converted = as_system(ct.ss(sys) if isinstance(sys, ct.LTI) else sys.to_ss(), name)
+        converted = as_system(_library_matrices(sys), name)
         model = problem.units.internal(converted.realization())
         if problem.full.distance(model) <= FAITHFUL * problem.full.norm + problem.full.noise:
             return replace(converted, dt=system.dt)
@@ -31,3 +32,8 @@ def with_state(sys: SystemLike, system: System, horizon: Horizon, name: str) -> 
         f"the result depends on the state of {name}, a transfer function that its library cannot "
         f"convert accurately: pass a StateSpace, such as tl_balred({name}, {system.order}, tau)"
     )
+
+
+def _library_matrices(sys: SystemLike) -> tuple[Any, ...]:
+    converted = ct.ss(sys) if isinstance(sys, ct.LTI) else sys.to_ss()
+    return converted.A, converted.B, converted.C, converted.D

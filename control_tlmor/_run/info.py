@@ -10,8 +10,8 @@ class ReductionInfo:
     """How good a reduced model is and how it was found.
 
     The reducers return one with ``full_output=True``, and a `callback` of
-    `tl_h2opt` receives one at each improvement. All errors are in the
-    time-limited H2 norm, and absolute unless named otherwise.
+    `tl_h2opt` receives one at each improvement. Errors are those of the
+    `objective`, and absolute unless named otherwise.
 
     Attributes
     ----------
@@ -43,6 +43,13 @@ class ReductionInfo:
         The estimated error of the projection of a large system; otherwise 0.
     projection_order : int or None
         The number of states of that projection, if there was one.
+    objective : str
+        The response whose error is measured: "impulse", "step", "weighted
+        impulse" or "weighted step".
+    step_error : float or None
+        The relative error of the step response on the horizon, without weights.
+        None if the system's step response is zero, if the horizon is infinite and
+        the DC gains differ, and in the record that a `callback` receives.
 
     Examples
     --------
@@ -65,13 +72,17 @@ class ReductionInfo:
     stable: bool
     projection_error: float = 0.0
     projection_order: int | None = None
+    objective: str = "impulse"
+    step_error: float | None = None
 
     def __repr__(self) -> str:
         rows = {
             "method": self.method,
+            "objective": self.objective,
             "order": self.order,
             "error": f"{self.error:.4e}",
             "relative_error": f"{self.relative_error:.4e}",
+            "step_error": None if self.step_error is None else f"{self.step_error:.4e}",
             "initial_error": f"{self.initial_error:.4e}",
             "improvement": f"{self.improvement:.2f} %",
             "iterations": self.iterations,
@@ -82,4 +93,4 @@ class ReductionInfo:
         if self.projection_order is not None:
             rows["projection_error"] = f"{self.projection_error:.1e}"
             rows["projection_order"] = self.projection_order
-        return "\n".join(f"{key:>16}: {value}" for key, value in rows.items())
+        return "\n".join(f"{key:>16}: {value}" for key, value in rows.items() if value is not None)

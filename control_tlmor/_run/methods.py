@@ -4,23 +4,25 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._dense.objective import Objective
 from .._dense.realization import balancing_units
+from .._dense.splitting import split
+from .._dense.weighting import Filter
 from .._input import arguments
+from .._input.request import Init
 from .._input.systems import System
 from .._methods.balanced_truncation import BalancedTruncation
 from .._methods.bfgs import QuasiNewton
 from .._methods.least_squares import LeastSquares
 from .._methods.reducer import Observer, Reducer
+from .._methods.remeasured import Remeasured
 from .._methods.starts import TSIA_MAXITER, TSIA_RTOL, Starts
 from .._methods.tsia import TwoSidedIteration
-from .._sparse.krylov import Goal
+from .._sparse.gauge import Goal
 from .problem import Problem
 from .reduction import Method
 
 MAXITER, RTOL = 500, 1e-10
-
-#: A method's name, a checked model, or None for the default.
-Init = str | System | None
 
 
 def balred(method: Any = "truncate", stable: Any = False) -> Method:
@@ -29,7 +31,9 @@ def balred(method: Any = "truncate", stable: Any = False) -> Method:
     stable = arguments.flag(stable, "stable")
 
     def build(problem: Problem, observer: Observer) -> Reducer:
-        return BalancedTruncation(problem.full, observer, stable, match_dc)
+        plain = problem.objective.unweighted
+        reducer = BalancedTruncation(plain, observer, stable, match_dc)
+        return reducer if problem.aim.plain else Remeasured(problem.objective, reducer, reducer)
 
     return Method("balred", build, stable=stable, match_dc=match_dc)
 
@@ -41,8 +45,12 @@ def tsia(init: Init = None, maxiter: Any = None, rtol: Any = None) -> Method:
     limits = _limits(maxiter, rtol, TSIA_MAXITER, TSIA_RTOL)
 
     def build(problem: Problem, observer: Observer) -> Reducer:
-        start = _starts(problem, init, stable=False).start
-        return TwoSidedIteration(problem.full, observer, start, *limits)
+        plain = problem.objective.unweighted
+        starts = _starts(problem, plain, init, stable=False)
+        reducer = TwoSidedIteration(plain, observer, starts.start, *limits)
+        if problem.aim.plain:
+            return reducer
+        return Remeasured(problem.objective, reducer, starts.truncation)
 
     return Method("tsia", build)
 
@@ -68,10 +76,13 @@ def h2opt(
         raise ValueError("effort must be 0 with method='bfgs': only method='lm' searches")
 
     def build(problem: Problem, observer: Observer) -> Reducer:
-        starts = _starts(problem, init, stable)
+        decaying = stable or problem.aim.keep_unstable
+        starts = _starts(
+            problem, problem.objective, init, decaying and (stable or not problem.horizon.infinite)
+        )
         if method == "bfgs":
-            return QuasiNewton(problem.full, observer, starts, stable, *limits)
-        return LeastSquares(problem.full, observer, starts, stable, effort, *limits)
+            return QuasiNewton(problem.objective, observer, starts, decaying, *limits)
+        return LeastSquares(problem.objective, observer, starts, decaying, effort, *limits)
 
     return Method(method, build, Goal.RESPONSE if init is None else Goal.HANKEL, stable)
 
@@ -83,9 +94,16 @@ def _limits(maxiter: Any, rtol: Any, steps: int, tolerance: float) -> tuple[int,
     )
 
 
-def _starts(problem: Problem, init: Init, stable: bool) -> Starts:
+def _starts(problem: Problem, objective: Objective, init: Init, stable: bool) -> Starts:
     if not isinstance(init, System):
-        return Starts(problem.full, init, stable)
-    model = init.realization()
-    model = problem.units.internal(model.scaled(balancing_units(model.A)))
-    return Starts(problem.full, model, stable)
+        return Starts(objective, init, stable)
+    model, units, kept = init.realization(), problem.units, problem.kept.order
+    if kept:
+        unstable, model = split(model, problem.horizon.discrete, init.twin)
+        if unstable.order != kept:
+            raise ValueError(
+                f"init must have as many poles on or beyond the stability boundary as are kept, "
+                f"{kept}, but it has {unstable.order}"
+            )
+    model = units.internal(model.scaled(balancing_units(model.A)))
+    return Starts(objective, Filter(model, (init.D - problem.system.D) / units.gain), stable)

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
 from .._dense.balancing import time_limited
 from .._dense.horizon import Horizon
-from .._dense.realization import Realization, magnitude
+from .._dense.realization import Realization
 from .._dense.response import Response
-from .._host.guard import computing, finite
+from .._host.guard import computing, finite, guest, warn
 from .._host.progress import Progress
-from .._input import arguments
+from .._input.aim import Aim
+from .._input.request import Request
 from .._input.systems import System
 from .._methods.reducer import Observer, Outcome, Reducer
-from .._sparse.krylov import Goal
+from .._sparse.gauge import Goal
 from .info import ReductionInfo
 from .problem import Problem
 
@@ -41,67 +43,56 @@ class Method:
     match_dc: bool = False
 
 
-@dataclass(frozen=True)
-class Request:
-    """The orders asked for or, with a tolerance, the largest one allowed."""
+class Result(NamedTuple):
+    """A model and its record for the user, and the outcome that they come from."""
 
-    orders: list[int]
-    listed: bool = False
-    tol: float | None = None
+    model: ct.StateSpace
+    info: ReductionInfo
+    outcome: Outcome
 
-    @classmethod
-    def checked(cls, r: Any, tol: Any, system: System) -> Request:
-        """The request that the arguments `r` and `tol` make."""
-        if tol is None:
-            if r is None:
-                raise TypeError("give the order r, or a relative error tol, or both")
-            return cls(*arguments.orders(r))
-        orders, listed = arguments.orders(system.order if r is None else r)
-        if listed:
-            raise ValueError("with tol, r is the largest order allowed and cannot be a list")
-        return cls(orders, False, arguments.positive(tol, "tol"))
+
+def posed(
+    system: System, horizon: Horizon, aim: Aim, methods: Sequence[Method], progress: Progress
+) -> Problem:
+    """The problem in a form that serves all these methods."""
+    hankel = any(method.goal is Goal.HANKEL for method in methods)
+    with computing():
+        return Problem(
+            system,
+            horizon,
+            aim,
+            Goal.HANKEL if hankel else Goal.RESPONSE,
+            progress.tick,
+            stable=any(method.stable for method in methods),
+            match_dc=any(method.match_dc for method in methods),
+        )
 
 
 class Reduction:
     """Runs a method, watches it, and puts its results in the user's terms."""
 
     def __init__(
-        self,
-        system: System,
-        horizon: Horizon,
-        method: Method,
-        progress: Progress,
-        callback: Callback | None = None,
+        self, problem: Problem, method: Method, progress: Progress, callback: Callback | None = None
     ) -> None:
-        self._method, self._progress, self._callback = method, progress, callback
+        self._problem, self._method, self._progress = problem, method, progress
+        self._callback = None if callback is None else guest(partial(_wants_to_stop, callback))
         self.stopped = False
-        with computing():
-            self.problem = Problem(
-                system,
-                horizon,
-                method.goal,
-                progress.tick,
-                whole_time=method.stable,
-                match_dc=method.match_dc,
-            )
 
-    def run(
-        self, request: Request, name: str | None = None
-    ) -> tuple[list[ct.StateSpace], list[ReductionInfo]]:
-        """The models and their records."""
-        problem = self.problem
+    def run(self, request: Request, name: str | None = None) -> list[Result]:
+        """A result for each order."""
+        problem = self._problem
         with computing():
             while problem.projection and problem.refine(SIZING * self._expected_error(request)):
                 pass
             while True:
-                outcomes = self._solve(request)
-                least = min(outcome.error for outcome in outcomes)
+                outcomes = self._solve(request.less(problem.kept.order))
+                least = min(map(self._dynamic_error, outcomes))
                 if self.stopped or problem.uncertainty <= TOLERATED * least:
                     break
-                if not problem.refine(SIZING * least / problem.full.norm):
+                if not problem.refine(SIZING * least / problem.objective.size):
                     problem.warn_unless(TOLERATED * least)
                     break
-            return [self._model(o, name) for o in outcomes], [self._info(o) for o in outcomes]
+            return [Result(self._model(o, name), self._info(o), o) for o in outcomes]
 
     def step(self) -> None:
         """Count a step of the method."""
@@ -109,65 +100,79 @@ class Reduction:
 
     def improved(self, order: int, errors: Sequence[float], iterations: int, stable: bool) -> None:
         """Show an improvement, and ask the callback whether to go on."""
-        self._progress.note(
-            f"r = {order}, relative error {errors[-1] / self.problem.full.norm:.3e}"
-        )
+        problem = self._problem
+        relative = errors[-1] * problem.unit / problem.norm
+        self._progress.note(f"r = {order + problem.kept.order}, relative error {relative:.3e}")
         if self._callback is None or self.stopped:
             return
         info = self._record(order, errors, iterations, False, "still running", stable)
         try:
-            self.stopped = bool(self._callback(info))
+            self.stopped = self._callback(info)
         except StopIteration:
             self.stopped = True
 
     def _expected_error(self, request: Request) -> float:
         """About the relative error of the best model that is asked for."""
-        full = self.problem.full
-        if self.problem.zero:
+        response = self._problem.objective.response
+        if response.zero:
             return 1.0
-        half = full.part(1 / 2)
-        error = full.shifted().distance(time_limited(half).truncate(max(request.orders)))
-        return min(max(error / full.norm, request.tol or 0), 1.0)
+        order = max(max(request.orders) - self._problem.kept.order, 0)
+        order += response.model.order - self._problem.full.model.order  # the weights' states
+        error = response.shifted().distance(time_limited(response.part(1 / 2)).truncate(order))
+        return min(max(error / response.norm, request.tol or 0), 1.0)
 
     def _solve(self, request: Request) -> list[Outcome]:
-        problem, full = self.problem, self.problem.full
-        if problem.zero and not self._method.match_dc:
-            empty = full.model.restricted(np.zeros(0, int))
-            return [Outcome(empty, 0.0, "the states have no effect on the horizon")] * len(
-                request.orders
+        problem, objective = self._problem, self._problem.objective
+        if objective.zero and not self._method.match_dc:
+            empty = problem.full.model.restricted(np.zeros(0, int))
+            outcome = Outcome(empty, 0.0, "the states have no effect on the horizon")
+            if objective.match_dc and objective.gain.any() and not objective.steps.zero:
+                outcome = Outcome.of(objective, empty, None, outcome.message)
+            outcomes = [outcome] * len(request.orders)
+        elif request.tol is None:
+            outcomes = self._method.build(problem, self).many(request.orders)
+        else:
+            tolerance = request.tol * problem.norm / problem.unit
+            tolerance = max(tolerance - problem.uncertainty, tolerance / 2)
+            limit = min(request.orders[0], problem.full.model.order)
+            outcomes = [self._method.build(problem, self).smallest(tolerance, limit)]
+        if objective.match_dc and any(math.isinf(outcome.error) for outcome in outcomes):
+            rank = np.linalg.matrix_rank(objective.gain) + problem.kept.order
+            raise ValueError(
+                "no model of this order was found with the system's DC gain. With D as it is, "
+                f"that takes r = {rank} at least; response='step' fits D too"
             )
-        reducer = self._method.build(problem, self)
-        if request.tol is None:
-            return reducer.many(request.orders)
-        tolerance = request.tol * problem.norm / problem.units.norm
-        tolerance = max(tolerance - problem.uncertainty, tolerance / 2)
-        return [reducer.smallest(tolerance, min(request.orders[0], full.model.order))]
+        return outcomes
+
+    def _dynamic_error(self, outcome: Outcome) -> float:
+        """The error, but without D if residualization has made that an impulse."""
+        if self._method.match_dc and math.isinf(outcome.error):
+            return self._problem.objective.distance(outcome.model)
+        return outcome.error
 
     def _model(self, outcome: Outcome, name: str | None) -> ct.StateSpace:
-        system, units = self.problem.system, self.problem.units
-        model = Realization(*map(finite, units.external(outcome.model)))
-        D = system.D
+        problem = self._problem
+        model = problem.kept.plus(problem.units.external(outcome.model))
+        D = problem.system.D
         if outcome.feedthrough is not None:
-            D = finite(D + outcome.feedthrough * units.gain)
-        return system.like(model, D, name)
+            D = finite(D + outcome.feedthrough * problem.units.gain)
+        return problem.system.like(Realization(*map(finite, model)), D, name)
 
     def _info(self, outcome: Outcome) -> ReductionInfo:
-        horizon, error, message = self.problem.full.horizon, outcome.error, outcome.message
-        if outcome.feedthrough is not None and outcome.feedthrough.any() and not horizon.start:
-            if horizon.discrete:
-                error = math.hypot(error, magnitude(outcome.feedthrough))
-            else:
-                rest = error * self.problem.units.norm
-                error, message = math.inf, f"D has changed; without D the error is {rest:.4e}"
-        model = outcome.model
-        return self._record(
+        problem, model, message = self._problem, outcome.model, outcome.message
+        if (rest := self._dynamic_error(outcome)) < outcome.error:
+            message = f"D has changed; without D the error is {rest * problem.unit:.4e}"
+        info = self._record(
             model.order,
-            [*outcome.trail, error],
+            [*outcome.trail, outcome.error],
             outcome.iterations,
             outcome.converged,
             message,
-            Response(model, horizon).stable,
+            Response(model, problem.full.horizon).stable,
         )
+        if problem.aim.name == "step" and problem.norm:
+            return replace(info, step_error=info.relative_error)
+        return replace(info, step_error=problem.step_error(model, outcome.feedthrough))
 
     def _record(
         self,
@@ -178,21 +183,33 @@ class Reduction:
         message: str,
         stable: bool,
     ) -> ReductionInfo:
-        problem = self.problem
-        history = tuple(float((e + problem.uncertainty) * problem.units.norm) for e in errors)
+        problem, norm = self._problem, self._problem.norm
+        history = tuple(float((e + problem.uncertainty) * problem.unit) for e in errors)
         first, last = history[0], history[-1]
         return ReductionInfo(
             method=self._method.name,
-            order=order,
+            order=order + problem.kept.order,
             error=last,
-            relative_error=last / problem.norm if problem.norm else math.inf if last else 0.0,
+            relative_error=last / norm if norm else math.inf if last else 0.0,
             initial_error=first,
             improvement=100 * (1 - last / first) if last < first else 0.0,
             history=history,
             iterations=iterations,
             converged=bool(converged),
             message=message,
-            stable=stable,
-            projection_error=float(problem.uncertainty * problem.units.norm),
+            stable=stable and not problem.kept.order,
+            projection_error=float(problem.uncertainty * problem.unit),
             projection_order=problem.projection.model.order if problem.projection else None,
+            objective=problem.aim.name,
         )
+
+
+def _wants_to_stop(callback: Callback, info: ReductionInfo) -> bool:
+    answer = callback(info)
+    stop = bool(answer.any() if isinstance(answer, np.ndarray) else answer)
+    if stop and not isinstance(answer, bool | np.bool_):
+        warn(
+            f"the callback returned a {type(answer).__name__}, which counts as True and stopped "
+            "the search: return None or False to go on"
+        )
+    return stop

@@ -5,9 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from .._host.guard import warn
+from .._dense.balancing import time_limited
+from .._dense.realization import magnitude
+from .._dense.response import Response
+from .._host.guard import computing, warn
+from .._input.request import Request
 from .info import ReductionInfo
-from .reduction import Request
+from .problem import Problem
+from .reduction import Result
+
+# A step error is worth a warning above this, if it is also this many times what was expected.
+POOR_STEP, SURPRISE = 0.25, 3.0
+# A matched DC gain that is off by more than this share is reported.
+GAIN_MISSED = 1e-6
 
 
 def warn_of_shortfalls(request: Request, infos: list[ReductionInfo]) -> None:
@@ -36,15 +46,89 @@ def warn_of_shortfalls(request: Request, infos: list[ReductionInfo]) -> None:
         )
 
 
-def warn_of_instability(infos: list[ReductionInfo]) -> None:
-    """Warn once of all the unstable models of a stable system."""
-    unstable = [info for info in infos if not info.stable]
-    if unstable:
-        remedy = "tl_h2opt(stable=True)" if infos[0].method in ("tsia", "bfgs") else "stable=True"
+def warn_of_instability(problem: Problem, results: list[Result], stable: bool) -> None:
+    """Warn once of models with unstable poles of their own, or without the system's."""
+    with computing():
+        if problem.stable or problem.aim.keep_unstable:
+            own = [Response(result.outcome.model, problem.full.horizon) for result in results]
+            unstable = [r.info for r, part in zip(results, own, strict=True) if not part.stable]
+            _warn_of_gained(problem, unstable)
+        elif not stable:
+            _warn_of_lost(problem, results)
+
+
+def warn_of_step(infos: list[ReductionInfo]) -> None:
+    """Warn once if the impulse objective, which the user did not choose, hides a poor step."""
+    poor = [i for i in infos if (i.step_error or 0) > max(POOR_STEP, SURPRISE * i.relative_error)]
+    if poor:
+        worst = max(poor, key=lambda info: info.step_error or 0)
         warn(
-            f"the system is stable but the model of order {_orders(unstable)} is unstable, so it "
-            f"is valid only up to tau. Use {remedy} for a stable model, or warn_unstable=False"
+            f"the model of order {worst.order} fits the impulse response, with the relative error "
+            f"{_percent(worst.relative_error)}, but its step response is off by "
+            f"{_percent(worst.step_error)}. Use response='step' to fit that, or "
+            "response='impulse' if the impulse response is what matters"
         )
+
+
+def warn_of_residualization(problem: Problem, results: list[Result]) -> None:
+    """Warn if "matchdc" has spoilt the step response, or missed the gain."""
+    remedy = "Use tl_h2opt(response='step', match_dc=True)"
+    with computing():
+        for _, info, outcome in results:
+            if outcome.model.order and (info.step_error or 0) > _tolerable_step(problem, info):
+                warn(
+                    f"method='matchdc' gives a poor model of order {info.order} on this horizon: "
+                    f"its step error is {_percent(info.step_error)}. {remedy}"
+                )
+            if problem.has_gain:
+                gap = problem.objective.gain_gap(outcome.model, outcome.feedthrough)
+                if (
+                    not (miss := magnitude(gap) / (problem.objective.gain_scale or 1))
+                    <= GAIN_MISSED
+                ):
+                    warn(
+                        f"the DC gain of the model of order {info.order} is ill conditioned, and "
+                        f"misses the system's by {_percent(miss)}: its poles are far slower than "
+                        f"this horizon. {remedy}, or a longer tau"
+                    )
+
+
+def _tolerable_step(problem: Problem, info: ReductionInfo) -> float:
+    """What plain truncation would lead one to expect, within limits."""
+    if (info.step_error or 0) <= POOR_STEP:
+        return POOR_STEP
+    truncated = time_limited(problem.full).truncate(info.order - problem.kept.order)
+    return min(SURPRISE * (problem.step_error(truncated, None) or 1), 2 * POOR_STEP)
+
+
+def _warn_of_gained(problem: Problem, unstable: list[ReductionInfo]) -> None:
+    if not unstable:
+        return
+    remedy = "tl_h2opt(stable=True)" if unstable[0].method in ("tsia", "bfgs") else "stable=True"
+    subject = "the system is stable but the model of order {} is unstable"
+    if problem.kept.order:
+        subject = "beside the poles that are kept, the model of order {} has unstable ones"
+    diverged = any(math.isinf(i.error) and (i.step_error or 0) > 1 for i in unstable)
+    warn(
+        subject.format(_orders(unstable))
+        + ("" if diverged else ", so it is valid only up to tau")
+        + f". Use {remedy} for a stable model, or warn_unstable=False"
+    )
+
+
+def _warn_of_lost(problem: Problem, results: list[Result]) -> None:
+    losses = [(result.info, problem.lost_poles(result.outcome.model)) for result in results]
+    if losses := [(info, poles) for info, poles in losses if len(poles)]:
+        pole = losses[0][1][0]
+        warn(
+            f"the model of order {_orders(info for info, _ in losses)} has lost the system's "
+            f"unstable pole at {pole if pole.imag else pole.real:.4g}, so a controller designed "
+            "on it may not stabilise the system. Use keep='unstable', or warn_unstable=False"
+        )
+
+
+def _percent(share: float | None) -> str:
+    return f"{100 * (share or 0):.3g}%"
 
 
 def _orders(infos: Iterable[ReductionInfo]) -> str:

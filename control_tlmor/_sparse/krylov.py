@@ -4,25 +4,29 @@ A few real shifts span the rates from 1/τ to the fastest pole, each with one LU
 factorisation and its own chain of vectors. Every extension by one shift is followed by
 measuring how much the projected response changed on the horizon. The shift whose last
 change was largest goes next, and the last changes together estimate the error.
+
+Kürschner (2018) uses rational Krylov spaces for time-limited Gramians in a like way.
 """
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, auto
 
 import numpy as np
 
-from .._dense.horizon import Horizon
 from .._dense.realization import Array, Realization, magnitude
 from .._dense.response import Response
-from .._dense.units import MAX_GROWTH, UnstableError, normalize
+from .._dense.units import NoGainError, UnstableError
 from .basis import Basis, IndefiniteError
+from .gauge import Gauge, Goal
 from .pencil import Descriptor, Pencil, SecondOrderPencil, is_second_order
 from .shifts import first_shifts, neighbours
 from .spurious import PoleWatch
+
+logger = logging.getLogger("control_tlmor")
 
 # A shift that has cost as many solves as a factorisation does gets neighbours.
 SOLVES_PER_FACTORIZATION = 25
@@ -31,8 +35,6 @@ SOLVES_PER_FACTORIZATION = 25
 LEAST_BLOCKS, EXTENSION = 2, 0.2
 # From this size on, the shifts whose last changes are within this ratio share an extension.
 JOINT_SIZE, JOINT_RATIO = 48, 0.03
-# The estimate is this many times the sum of the last changes.
-SAFETY = 2.0
 # The basis holds at most this many vectors, and this many bytes.
 MOST_VECTORS, MOST_BASIS_BYTES = 1000, 4 * 2**30
 # It must have room for this many blocks, or no estimate can be made.
@@ -41,18 +43,12 @@ LEAST_DEPTH = 8
 FINEST = 1e-12
 # Below this estimate, half as many vectors again that do not halve it mean rounding errors.
 ROUNDING_REGIME = 1e-8
+# With a pole at rest, the next slowest is sought from this share of the fastest on.
+SLOWEST_GUESS = 1e-6
+# A rigid-body mode then gets the energy of one this fast, or rounding in K would drown its own.
+RIGID_RATE = 1e-4
 # The range of a measured change. Zero is kept for a chain that has nothing to add.
 TINY, HUGE = 1e-300, 1e3
-
-
-class Goal(Enum):
-    """What the projection has to reproduce."""
-
-    RESPONSE = auto()
-    #: Also the response on twice the horizon, which the products of Gramians depend on.
-    HANKEL = auto()
-    #: The state, and so the controllability Gramian.
-    STATE = auto()
 
 
 @dataclass
@@ -80,19 +76,15 @@ class Projection:
     def __init__(
         self,
         system: Descriptor,
-        horizon: Horizon,
-        goal: Goal,
+        gauge: Gauge,
         tick: Callable[[], None],
-        keep_stable: bool = False,
-        match_dc: bool = False,
         most_vectors: int = MOST_VECTORS,
     ) -> None:
-        self._second_order = not horizon.discrete and is_second_order(system)
+        self._gauge, self._horizon, self._tick = gauge, gauge.horizon, tick
+        self._second_order = not gauge.horizon.discrete and is_second_order(system)
         narrower = len(system.C) < system.B.shape[1]
-        self._transposed = narrower and goal is not Goal.STATE and not self._second_order
+        self._transposed = narrower and gauge.goal is not Goal.STATE and not self._second_order
         self._system = system.transposed() if self._transposed else system
-        self._horizon, self._goal, self._tick = horizon, goal, tick
-        self._keep_stable, self._match_dc = keep_stable or horizon.infinite, match_dc
         n, width = self._system.B.shape
         self._most = min(most_vectors, MOST_VECTORS, MOST_BASIS_BYTES // (8 * n))
         if min(n, LEAST_DEPTH * width) > self._most:
@@ -109,46 +101,62 @@ class Projection:
                 self._extend(self._most_promising())
             except IndefiniteError:
                 self._begin(trust_symmetry=False)
+            logger.info("projection: %d vectors, estimate %.1e", self._basis.size, self.estimate)
 
     def lift(self, coordinates: Array) -> Array:
         """States of the projection as states of the system."""
         return self._basis.lift(coordinates)
 
+    @property
+    def resolution(self) -> float:
+        """The rate below which a pole cannot be told from one at rest."""
+        return self._pencil.resolution
+
     def _begin(self, trust_symmetry: bool) -> None:
         system, horizon = self._system, self._horizon
         self._rate = 1 / horizon.end
-        self._pencil = (
-            SecondOrderPencil(system, trust_symmetry, self._rate)
-            if self._second_order
-            else Pencil(system, trust_symmetry)
-        )
-        self._basis = Basis(system, self._pencil)
+        self._pencil = self._new_pencil(trust_symmetry, self._rate)
         self._resting = np.zeros((len(system.B), 0))
-        if horizon.infinite or self._match_dc:
+        if self._gauge.lasting or self._gauge.match_dc:
             self._begin_at_rest()
+            if not self._resting.size:
+                self._pencil = self._new_pencil(trust_symmetry, RIGID_RATE * self._pencil.speed)
+        self._basis = Basis(system, self._pencil)
         shifts = first_shifts(self._rate, self._pencil.speed, horizon.discrete)
         self._chains = [_Chain(shift) for shift in shifts]
-        self._watch = PoleWatch(horizon, self._rate, self._keep_stable)
+        self._watch = PoleWatch(
+            horizon, self._rate, self.resolution, self._gauge.stable or self._gauge.lasting
+        )
         self.model = self._oriented(self._basis.project())
         self._record = 0, math.inf
         self.estimate, self.stable = math.inf, True
 
+    def _new_pencil(self, trust_symmetry: bool, rate: float) -> Pencil:
+        if self._second_order:
+            return SecondOrderPencil(self._system, trust_symmetry, rate)
+        return Pencil(self._system, trust_symmetry)
+
     def _begin_at_rest(self) -> None:
         """Solve for the steady state, which gives the DC gain and the slowest rate."""
+        gauge, pencil = self._gauge, self._pencil
         try:
-            solve = self._pencil.solver(float(self._horizon.discrete))
-        except np.linalg.LinAlgError:
-            if self._horizon.infinite:
-                raise UnstableError("tau=inf", "choose a finite tau") from None
-            raise ValueError(
-                "method='matchdc' needs a finite DC gain, and this system has an integrator or "
-                "a rigid-body mode: use method='truncate'"
-            ) from None
-        self._resting = x = solve(self._system.B)
-        if self._horizon.infinite:
+            solve = pencil.solver(self._horizon.rest)
+            x = resting = solve(self._system.B)
             for _ in range(3):  # inverse iteration, two steps at a time for complex pairs
-                x = solve(self._pencil.E @ solve(self._pencil.E @ (x / (magnitude(x) or 1))))
-            self._rate = 1 / math.sqrt(magnitude(x)) if x.any() else 1.0
+                x = solve(pencil.E @ solve(pencil.E @ (x / (magnitude(x) or 1))))
+            slowest = 1 / math.sqrt(magnitude(x)) if x.any() else 1.0
+        except np.linalg.LinAlgError:
+            slowest = 0.0
+        if slowest > self.resolution:
+            self._resting = resting
+        elif gauge.forever:
+            slowest = SLOWEST_GUESS * pencil.speed or 1.0
+        elif gauge.horizon.infinite:
+            raise UnstableError("tau=inf", "choose a finite tau")
+        else:
+            raise NoGainError
+        if gauge.lasting:
+            self._rate = min(slowest, self._rate or math.inf)
 
     def _add_neighbours(self, chain: _Chain) -> None:
         shifts = [other.shift for other in self._chains]
@@ -181,7 +189,7 @@ class Projection:
             previous = self.model
             self.model = self._watch.cleaned(self._oriented(basis.project()))
             self.stable = self._watch.stable
-            change = self._change(previous)
+            change = min(max(self._gauge.change(self.model, previous, self.resolution), TINY), HUGE)
         for chain in chains:
             chain.change = change / len(chains)
             if chain.solves > SOLVES_PER_FACTORIZATION:
@@ -191,7 +199,7 @@ class Projection:
             self.model, self.estimate = self._oriented(basis.project()), 0.0
             self.stable = Response(self.model, self._horizon).stable
             return
-        self.estimate = SAFETY * sum(chain.change for chain in self._chains)
+        self.estimate = sum(chain.change for chain in self._chains)
         if self.estimate < self._record[1] / 2:
             self._record = basis.size, self.estimate
 
@@ -213,21 +221,3 @@ class Projection:
 
     def _oriented(self, model: Realization) -> Realization:
         return model.transposed() if self._transposed else model
-
-    def _change(self, previous: Realization) -> float:
-        """The relative distance of the projection from an earlier one, in what the goal asks."""
-        model = self.model
-        if self._goal is Goal.STATE:
-            model = model._replace(C=np.eye(model.order))
-            previous = previous._replace(C=np.eye(model.order, previous.order))
-        response, units = normalize(model, self._horizon)
-        start, length, _ = response.horizon
-        responses = [response]
-        if self._goal is Goal.HANKEL and response.growth * 2 * (start + length) < MAX_GROWTH:
-            responses += [] if response.horizon.infinite else [response.on(2 * start, 2 * length)]
-        if not response.norm:  # a rational Krylov vector would show any path to an output
-            return TINY
-        gaps = [
-            r.distance(units.internal(previous)) / max(r.norm, response.norm) for r in responses
-        ]
-        return min(max(*gaps, TINY), HUGE)

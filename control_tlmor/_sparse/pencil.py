@@ -51,6 +51,9 @@ class Pencil:
         An estimate of the largest modulus of a pole.
     """
 
+    #: Rounding moves a pole at rest by up to this share of `speed`.
+    BLUR = 1e-14
+
     def __init__(self, system: Descriptor, trust_symmetry: bool) -> None:
         self.A, self.E = A, E = system.A, system.E
         diagonal = E.diagonal()
@@ -68,6 +71,11 @@ class Pencil:
             self.weight = E.T @ sp.diags(units**-2.0)
         self.speed = float(coupling.sum(axis=1).max())
 
+    @property
+    def resolution(self) -> float:
+        """The rate below which a pole cannot be told from one at rest."""
+        return self.BLUR * self.speed
+
     def solver(self, shift: float) -> Callable[[Array], Array]:
         """The solver of (shift E - A) x = y: one factorisation."""
         E = self.E if sp.issparse(self.A) else self.E.toarray()
@@ -77,11 +85,17 @@ class Pencil:
 class SecondOrderPencil(Pencil):
     """The pencil of M q'' + D q' + K q in the state (q, q'), factorised at half the size."""
 
+    @property
+    def resolution(self) -> float:
+        """The rate below which a pole cannot be told from one at rest, which is a double one."""
+        return math.sqrt(self.BLUR * self._stiffness / 10)
+
     def __init__(self, system: Descriptor, trust_symmetry: bool, rate: float) -> None:
         self.A, self.E = A, E = sp.csr_matrix(system.A), sp.csr_matrix(system.E)
         h = A.shape[0] // 2
         self._M, self._D, self._K = M, D, K = E[h:, h:], -A[h:, h:], -A[h:, :h]
         mass = M.diagonal()
+        self._stiffness = float((abs(K).sum(axis=1) / abs(M).sum(axis=1)).max())
         if not (trust_symmetry and (mass > 0).all() and _is_symmetric(M) and _is_symmetric(K)):
             super().__init__(system, trust_symmetry=False)
             return

@@ -24,8 +24,8 @@ HARMLESS_GROWTH = 1.0
 class PoleWatch:
     """Follows the poles of successive projections. `stable` is its verdict on the system."""
 
-    def __init__(self, horizon: Horizon, rate: float, keep_stable: bool) -> None:
-        self._horizon, self._rate = horizon, rate
+    def __init__(self, horizon: Horizon, rate: float, resolution: float, keep_stable: bool) -> None:
+        self._horizon, self._rate, self._resolution = horizon, rate, resolution
         self._harmless = 0.0 if keep_stable else HARMLESS_GROWTH * rate
         self._poles: Array = np.zeros(0)
         self.stable = True
@@ -36,6 +36,7 @@ class PoleWatch:
         rates = self._horizon.exponents(poles).real
         moves = abs(poles[:, None] - self._poles).min(axis=1, initial=np.inf)
         persistent = moves <= PERSISTENT * np.maximum(abs(rates), self._rate)
+        persistent |= abs(self._horizon.exponents(poles)) < min(self._resolution, self._rate)
         self._poles = poles
         self.stable = not np.any(persistent & (rates > -MARGINAL * self._rate))
         spurious = ~persistent & (rates > self._harmless)

@@ -1,0 +1,75 @@
+"""The eigenvalues of A, each with the size of the rounding errors that it suffers.
+
+States that do not feed back into one another have their poles computed apart. So the poles of
+a triangular matrix or of a cascade are exact, however fast the others are.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from .realization import EPS, Array
+
+# A pole this near the stability boundary, relative to its block of A, may lie on it.
+BOUNDARY = 20 * EPS
+
+
+class Poles(NamedTuple):
+    """Eigenvalues, and for each the size of the block of A that it comes from."""
+
+    values: Array
+    sizes: Array
+
+    def times(self, factor: float) -> Poles:
+        """The poles of factor · A."""
+        return Poles(self.values * factor, self.sizes * factor)
+
+    def margins(self, discrete: bool) -> Array:
+        """How far inside the stability boundary each pole lies."""
+        return np.asarray(1 - abs(self.values) if discrete else -self.values.real)
+
+    def decaying(self, discrete: bool) -> Array:
+        """Mask of the poles that are stable beyond doubt."""
+        return np.asarray(self.margins(discrete) > BOUNDARY * self.scales(discrete))
+
+    def scales(self, discrete: bool) -> Array:
+        """The sizes to which the margins are accurate."""
+        return np.maximum(self.sizes, 1) if discrete else self.sizes
+
+    def within(self, A: Array, states: slice) -> Poles:
+        """The poles of a matrix in which these are of a block that nothing feeds back around."""
+        others = np.delete(np.arange(len(A)), states)
+        rest = eigenvalues(A[np.ix_(others, others)])
+        return Poles(np.r_[self.values, rest.values], np.r_[self.sizes, rest.sizes])
+
+
+def eigenvalues(A: Array) -> Poles:
+    """The poles, block by block. Blocks of one size share a call."""
+    labels = loops(A)
+    counts = np.bincount(labels)[labels]
+    values, sizes = np.zeros(len(A), complex), np.zeros(len(A))
+    for count in np.unique(counts):
+        members = np.flatnonzero(counts == count)
+        states = members[np.argsort(labels[members], kind="stable")].reshape(-1, count)
+        blocks = A[states[:, :, None], states[:, None, :]]
+        values[states], roots = np.linalg.eigvals(blocks), np.sqrt(abs(blocks))
+        # The poles alone can be far smaller than the entries that they are computed from.
+        entries = (roots * roots.swapaxes(1, 2)).max(axis=(1, 2))
+        sizes[states] = np.maximum(abs(values[states]).max(axis=1), entries)[:, None]
+    return Poles(values, sizes)
+
+
+def loops(A: Array) -> Array:
+    """A label for each state, shared by those that feed back into one another."""
+    if A.all():
+        return np.zeros(len(A), int)
+    rows, columns = np.nonzero(A)
+    starts = np.searchsorted(rows, np.arange(len(A) + 1))
+    graph = sp.csr_array(
+        (np.ones(len(rows)), columns.astype(np.int32), starts.astype(np.int32)), A.shape
+    )
+    return np.asarray(connected_components(graph, connection="strong")[1])

@@ -1,0 +1,217 @@
+"""A system as the sum of its unstable part and its stable part.
+
+"Unstable" here takes in the poles on the stability boundary, and those that rounding may
+have moved off it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from scipy.sparse.csgraph import breadth_first_order
+
+from .horizon import Horizon
+from .poles import BOUNDARY, Poles, eigenvalues, loops
+from .realization import EPS, Array, Realization, generic, magnitude
+from .units import normalize, tidy
+
+# Entries are moved by this much to see how far rounding can have moved each pole.
+NUDGE = 10 * EPS
+# A pole that is this far inside, relative to its block of A, is stable if it stands alone.
+SURELY_INSIDE = 1e-6
+# Rounding scatters a repeated pole on a circle, at most this many of its moves apart.
+SCATTER = 4.0
+# A direction that inputs reach, or outputs see, by less than this share is not there.
+ABSENT = 1e4 * EPS
+# A growing pole of a model stands for one of the system's within this relative distance.
+LIKE = 0.5
+
+
+class Parts(NamedTuple):
+    """The two terms of the sum. The unstable one is minimal."""
+
+    unstable: Realization
+    stable: Realization
+
+
+def split(
+    model: Realization, discrete: bool, twin: Realization | None = None, resolution: float = 0.0
+) -> Parts:
+    """Split by an ordered Schur form and one Sylvester equation.
+
+    `twin` is the system with other rounding errors, if those of its entries are not the
+    ones that count. Poles within `resolution` of the boundary are on it.
+    """
+    model = tidy(model)[0]
+    poles, lasting, blur = _classify(model.A, discrete, twin, resolution)
+    nothing = model.restricted(np.zeros(0, int))
+    if not lasting.any():
+        return Parts(nothing, model)
+    unstable, stable, terms = model, nothing, (magnitude(model.B), magnitude(model.C))
+    if not lasting.all():
+        unstable, stable, terms = _decoupled(model, poles, lasting)
+    unstable = _minimal(unstable, *terms)
+    own = eigenvalues(unstable.A).values
+    return Parts(_snapped(unstable, blur[_nearest(own, poles)], discrete), stable)
+
+
+def _decoupled(
+    model: Realization, poles: Array, lasting: Array
+) -> tuple[Realization, Realization, tuple[float, float]]:
+    """The parts with and without the lasting poles, and the terms in B and C of the first."""
+    # In block triangular order the Schur form keeps each block's poles as exact as they are.
+    model = model.restricted(_downstream_first(model.A))
+    T, U = la.schur(model.A)
+    chosen = lasting[_nearest(_diagonal_poles(T), poles)]
+    T, U, _, _, k, _, _, failed = la.lapack.dtrsen(chosen, T, U, job="N")
+    X, scale, singular = la.lapack.dtrsyl(T[:k, :k], T[k:, k:], -T[:k, k:], isgn=-1)
+    if failed or (singular and not np.isfinite(X).all()):
+        raise np.linalg.LinAlgError("the stable and unstable poles cannot be told apart")
+    V, W = U[:, :k], U[:, :k] - U[:, k:] @ X.T / scale
+    unstable = Realization(T[:k, :k], W.T @ model.B, model.C @ V)
+    stable = Realization(T[k:, k:], U[:, k:].T @ model.B, model.C @ (U[:, k:] + V @ X / scale))
+    terms = magnitude(abs(W.T) @ abs(model.B)), magnitude(abs(model.C) @ abs(V))
+    return unstable, stable, terms
+
+
+def _snapped(model: Realization, blur: Array, discrete: bool) -> Realization:
+    """The model with the poles that are within their `blur` of the boundary put on it.
+
+    Apart from the system, a pole at -1e-15 would pass for an exact and stable one.
+    """
+    poles, rest = eigenvalues(model.A), Horizon(0, 1, discrete).rest
+    if not (poles.margins(discrete) * (abs(poles.margins(discrete)) <= blur)).any():
+        return model
+    A, Q = model.A - rest * np.eye(model.order), np.eye(model.order)
+    # Each null vector in turn becomes a state, so that integrators form an exact chain.
+    for k in range(resting := np.count_nonzero(abs(poles.values - rest) <= blur)):
+        V = np.linalg.svd(A[k:, k:])[2][::-1].T
+        A[:, k:], Q[:, k:] = A[:, k:] @ V, Q[:, k:] @ V
+        A[k:] = V.T @ A[k:]
+        A[k:, k] = 0
+    A += rest * np.eye(len(A))
+    if resting < len(A):
+        T, U = la.schur(A[resting:, resting:])
+        values = _diagonal_poles(T)
+        near = abs(Poles(values, blur).margins(discrete)) <= blur[_nearest(values, poles.values)]
+        if discrete:
+            T *= np.where(near, 1 / abs(values), 1)[:, None]
+        else:
+            np.fill_diagonal(T, np.where(near, 0, values.real))
+        A[:, resting:], Q[:, resting:] = A[:, resting:] @ U, Q[:, resting:] @ U
+        A[resting:, resting:] = T
+    return Realization(A, Q.T @ model.B, model.C @ Q)
+
+
+def _nearest(values: Array, others: Array) -> Array:
+    return (
+        np.asarray(abs(values[:, None] - others).argmin(axis=1))
+        if len(values)
+        else np.zeros(0, int)
+    )
+
+
+def has_gain(A: Array, discrete: bool, twin: Realization | None = None) -> bool:
+    """Whether no pole lies at the origin, or at z = 1, as far as can be told."""
+    poles, _, blur = _classify(A, discrete, twin)
+    return bool((abs(poles - (1 if discrete else 0)) > blur).all())
+
+
+def lost(
+    system: Realization,
+    model: Realization,
+    discrete: bool,
+    twin: Realization | None = None,
+    resolution: float = 0.0,
+) -> Array:
+    """The poles of a system that surely grow, and that a model has no like of."""
+    time = Horizon(0, 1, discrete)
+    poles, _, blur = _classify(system.A, discrete, twin, resolution)
+    spare, missed = [s for s in time.exponents(eigenvalues(model.A).values) if s.real > 0], []
+    for pole in eigenvalues(split(system, discrete, twin, resolution).unstable.A).values:
+        s = time.exponents(pole)
+        if s.real > 2 * blur[abs(poles - pole).argmin()] / (abs(pole) if discrete else 1):
+            gaps = [abs(s - other) / max(abs(s), abs(other)) for other in spare]
+            if min(gaps, default=1) < LIKE:
+                del spare[np.argmin(gaps)]
+            else:
+                missed.append(pole)
+    return np.array(missed, complex)
+
+
+def _classify(
+    A: Array, discrete: bool, twin: Realization | None = None, resolution: float = 0.0
+) -> tuple[Array, Array, Array]:
+    """The poles, a mask of those that do not surely decay, and how far rounding moves each."""
+    poles = eigenvalues(A)
+    values, margins, scales = poles.values, poles.margins(discrete), poles.scales(discrete)
+    blur = np.maximum(BOUNDARY * scales, resolution)
+    if (margins > np.maximum(SURELY_INSIDE * scales, resolution)).all():
+        return values, margins < 0, blur
+    moves = np.zeros(len(A))
+    for other in (A + NUDGE * generic(A.shape) * A, *([] if twin is None else [twin.A])):
+        gaps = abs(values[:, None] - eigenvalues(other).values)
+        moves = np.maximum(moves, gaps.min(axis=1, initial=np.inf))
+    lasting = margins <= np.maximum(blur, np.minimum(2 * moves, SURELY_INSIDE * scales))
+    near = abs(values[:, None] - values) <= SCATTER * np.minimum(moves[:, None], moves)
+    while (more := near[:, lasting].any(axis=1) & ~lasting).any():
+        lasting |= more
+    return values, lasting, np.where(lasting, np.maximum(blur, 2 * moves), blur)
+
+
+def disagreement(system: Parts, other: Realization, discrete: bool) -> float:
+    """The relative distance of a system's unstable part from another one.
+
+    An integrator has no time scale of its own, so they are compared for as long as the slowest
+    stable mode lasts.
+    """
+    own, time = system.unstable, Horizon(0, 1, discrete)
+    if not (own.order and other.order):
+        return math.inf if own.order or other.order else 0.0
+    stable, unstable = (time.exponents(eigenvalues(part.A).values) for part in (system.stable, own))
+    rate = -stable.real.max() if len(stable) else magnitude(own.A - np.eye(own.order) * time.rest)
+    span = 1 / (max(rate, unstable.real.max() / 10) or 1)
+    length = math.ceil(span) + own.order + other.order if discrete else span
+    response, units = normalize(own, time._replace(length=length))
+    return response.distance(units.internal(tidy(other)[0])) / response.norm
+
+
+def _downstream_first(A: Array) -> Array:
+    """An order of the states in which A is block upper triangular."""
+    labels = loops(A)
+    feeds = np.zeros((labels.max() + 1,) * 2)
+    rows, columns = np.nonzero(A)
+    feeds[labels[columns], labels[rows]] = 1
+    graph = sp.csr_matrix(feeds)
+    reach = np.array([len(breadth_first_order(graph, k)[0]) for k in range(len(feeds))])
+    return np.lexsort((labels, reach[labels]))
+
+
+def _diagonal_poles(T: Array) -> Array:
+    """The eigenvalues of a real Schur form, in their places."""
+    turns = np.sqrt(abs(T.diagonal(1))) * np.sqrt(abs(T.diagonal(-1)))
+    return np.asarray(T.diagonal() + 1j * (np.r_[turns, 0] - np.r_[0, turns]))
+
+
+def _minimal(model: Realization, input_size: float, output_size: float) -> Realization:
+    """The model less the states that only rounding connects, as a repeated integrator has."""
+    for size in (input_size, output_size):
+        V = _reached(model.A, model.B, size)
+        model = (model if V.shape[1] == model.order else model.projected(V, V)).transposed()
+    return model
+
+
+def _reached(A: Array, B: Array, size: float) -> Array:
+    """An orthonormal basis of the reachable states, by the staircase algorithm."""
+    V, block = B[:, :0], B
+    while block.size and V.shape[1] < len(A):
+        for _ in range(2):
+            block = block - V @ (V.T @ block)
+        U, values, _ = np.linalg.svd(block, full_matrices=False)
+        new = U[:, values > ABSENT * size]
+        V, block, size = np.hstack([V, new]), A @ new, magnitude(A)
+    return V

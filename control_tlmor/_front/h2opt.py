@@ -1,0 +1,231 @@
+"""Reduction to the least time-limited error."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+import control as ct
+
+from .._input import aim as aims
+from .._input import arguments
+from .._input.aim import Feedthrough, Keep, ResponseKind, Weight
+from .._input.arguments import Order, OrderList, Orders, Tau
+from .._input.request import with_init
+from .._input.systems import SystemLike
+from .._run import methods
+from .._run.call import Reporting, SharedOptions, reduce
+from .._run.info import ReductionInfo
+from .._run.reduction import Callback
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class _Options(SharedOptions, total=False):
+    tol: float | None
+    response: ResponseKind | None
+    input_weight: Weight
+    output_weight: Weight
+    feedthrough: Feedthrough | None
+    match_dc: bool
+    stable: bool
+    init: Literal["balred", "tsia"] | SystemLike
+    method: Literal["lm", "bfgs"]
+    maxiter: int | None
+    rtol: float | None
+    effort: int | None
+    callback: Callback | None
+
+
+@overload
+def tl_h2opt(
+    sys: SystemLike,
+    r: OrderList,
+    tau: Tau,
+    *,
+    full_output: Literal[False] = ...,
+    **options: Unpack[_Options],
+) -> list[ct.StateSpace]: ...
+@overload
+def tl_h2opt(
+    sys: SystemLike,
+    r: OrderList,
+    tau: Tau,
+    *,
+    full_output: Literal[True],
+    **options: Unpack[_Options],
+) -> tuple[list[ct.StateSpace], list[ReductionInfo]]: ...
+@overload
+def tl_h2opt(
+    sys: SystemLike,
+    r: Order | None = ...,
+    tau: Tau | None = ...,
+    *,
+    full_output: Literal[False] = ...,
+    **options: Unpack[_Options],
+) -> ct.StateSpace: ...
+@overload
+def tl_h2opt(
+    sys: SystemLike,
+    r: Order | None = ...,
+    tau: Tau | None = ...,
+    *,
+    full_output: Literal[True],
+    **options: Unpack[_Options],
+) -> tuple[ct.StateSpace, ReductionInfo]: ...
+@overload
+def tl_h2opt(
+    sys: SystemLike,
+    r: Orders | None = ...,
+    tau: Tau | None = ...,
+    *,
+    full_output: bool,
+    **options: Unpack[_Options],
+) -> Any: ...
+def tl_h2opt(
+    sys: SystemLike,
+    r: Orders | None = None,
+    tau: Tau | None = None,
+    *,
+    tol: float | None = None,
+    response: ResponseKind | None = None,
+    input_weight: Weight = None,
+    output_weight: Weight = None,
+    feedthrough: Feedthrough | None = None,
+    match_dc: bool = False,
+    keep: Keep | None = None,
+    init: Literal["balred", "tsia"] | SystemLike = None,
+    method: Literal["lm", "bfgs"] = "lm",
+    maxiter: int | None = None,
+    rtol: float | None = None,
+    effort: int | None = None,
+    stable: bool = False,
+    callback: Callback | None = None,
+    name: str | None = None,
+    full_output: bool = False,
+    warn_unstable: bool = True,
+    progress: bool | None = None,
+) -> Any:
+    """Find the model of an order with the least time-limited H2 error (TL-H2Opt).
+
+    The problem is that of [1]_. By default the error is that of the impulse
+    response, which bounds the output error of every input on the horizon:
+    ``max |y - yr| <= error * ||u||_2``. The result is a local minimum, never
+    worse than the start, and the same for the same call.
+
+    Parameters
+    ----------
+    sys : LTI system
+        A `StateSpace`, `TransferFunction`, `SparseStateSpace`, `scipy.signal`
+        system or tuple ``(A, B, C[, D])``, continuous or discrete, stable or not.
+    r : int or list of int, optional
+        The order. A list of orders is one joint search, in which the error never
+        rises with the order. With `tol`, the largest order allowed.
+    tau : float or (float, float)
+        The horizon ``[0, tau]`` or a window ``(t0, t1)``: in seconds, or in steps
+        if ``dt=True``. ``np.inf`` gives ordinary H2-optimal reduction.
+    tol : float, optional
+        Return the smallest order found whose relative error is at most `tol`.
+    response : {"impulse", "step"}, optional
+        The response to fit, in all channels. Unset it is "impulse", with a warning
+        if the step response then comes out poor. A step at ``tau=np.inf`` implies
+        `match_dc`, and its relative error refers to the transient.
+    input_weight, output_weight : LTI system or array_like, optional
+        Minimise the norm of ``Wo (sys - rsys) Wi``. A weight is a proper system,
+        which on a finite horizon need not be stable, or a constant matrix. One with
+        a single channel applies to every channel.
+    feedthrough : {"keep", "fit"}, optional
+        Whether D is the system's or is optimised. Unset, it is fitted for a step or
+        behind a strictly proper weight, and kept otherwise.
+    match_dc : bool, default False
+        Choose among the models that have the system's DC gain or, with `keep`,
+        whose stable part has that of the system's.
+    keep : "unstable", optional
+        Put the part of the system with poles on or beyond the stability boundary
+        into the model unchanged, and reduce the rest to a stable model. That part
+        counts toward `r`. ``tau=np.inf`` implies it, and errors then refer to the
+        stable part.
+    init : {"balred", "tsia"} or LTI system, optional
+        The start: TL-BT (the default), TL-TSIA, or a model of order `r`.
+    method : {"lm", "bfgs"}, default "lm"
+        "lm" is a least-squares fit by variable projection [2]_. "bfgs" is the
+        algorithm of [1]_, for the plain impulse response alone; it cannot see
+        relative errors below about 1e-6.
+    maxiter : int, default 500
+        The most steps in one descent.
+    rtol : float, default 1e-10
+        A descent has converged when it cannot lower the squared error by this
+        share of it.
+    effort : int, optional
+        0 is one descent from the start, 1 adds a search among local minima, and
+        larger values search longer and are never worse. The default is 1, or 0
+        with an `init` or with "bfgs".
+    stable : bool, default False
+        Optimise over asymptotically stable models: those whose poles decay at
+        least at the rate ``0.001 / tau``, or half as fast as a stable system's
+        slowest pole if that is less. For a stable system the result is never
+        worse than ordinary or stability-preserving balanced truncation.
+    callback : callable, optional
+        Called with a `ReductionInfo` at each improvement. If it returns True or
+        raises `StopIteration`, the best model so far is returned. Any other
+        exception reaches the caller.
+    name, full_output, warn_unstable, progress
+        As for `tl_balred`.
+
+    Returns
+    -------
+    rsys : StateSpace or list of StateSpace
+        The model, with the time base, signal names and, unless that is fitted, the
+        D of `sys`. A list of orders gives a list.
+    info : ReductionInfo or list of ReductionInfo
+        Only with `full_output`.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If an argument is not valid, the response overflows on the horizon, `r` is
+        less than what `keep` takes, or there is no finite DC gain to match.
+
+    Warns
+    -----
+    UserWarning
+        As for `tl_balred`; if the search has not converged; and if neither a
+        `response` nor a weight was given and the step error is above 25% and above
+        three times the relative error.
+
+    See Also
+    --------
+    tl_balred, tl_tsia : The projection methods.
+    tl_error, tl_optimality : Checks of a model.
+
+    References
+    ----------
+    .. [1] K. Das, S. Krishnaswamy and S. Majhi, "H2-optimal model order reduction
+       over a finite time interval".
+    .. [2] L. Kaufman, "A variable projection method for solving separable nonlinear
+       least squares problems", BIT 15, 1975. doi:10.1007/BF01932995
+
+    Examples
+    --------
+    >>> G = control_tlmor.models.heat(100)
+    >>> rsys, info = ct.tl_h2opt(G, 4, tau=1, full_output=True)
+    >>> info.error < ct.tl_error(G, ct.tl_balred(G, 4, 1), 1)
+    True
+    >>> ct.tl_h2opt(G, tau=1, tol=1.01 * info.relative_error).nstates
+    4
+    >>> rsys = ct.tl_h2opt(G, 2, tau=1, response="step", match_dc=True)
+    >>> bool(np.isclose(rsys.dcgain(), G.dcgain()))
+    True
+    """
+    system, request, start = with_init(sys, r, tol, init)
+    chosen = methods.h2opt(start, method, maxiter, rtol, effort, stable)
+    horizon = arguments.horizon(tau, system.dt)
+    aim = aims.measure(system, response, input_weight, output_weight)
+    aim = aims.constrained(aim, horizon, keep, feedthrough, match_dc, chosen.stable)
+    if chosen.name == "bfgs" and not aim.plain:
+        raise ValueError(
+            "method='bfgs' minimises the plain impulse error alone: use method='lm' for a step "
+            "response, weights, a fitted feedthrough or match_dc"
+        )
+    reporting = Reporting.checked(name, full_output, warn_unstable, progress, callback)
+    return reduce(system, request, horizon, aim, chosen, reporting)

@@ -1,0 +1,113 @@
+"""Transfer functions, by coefficients or by zeros and poles, as checked arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._dense.cascade import Ratio, divide, realize, with_roots
+from .._dense.realization import EPS, Array, Realization, generic
+from .._dense.roots import roots
+from .._host.guard import computing, warn
+from . import matrices
+
+# A root and the conjugate of its partner may differ by this share: SciPy's designs round both.
+CONJUGATE = 1e-12
+# A conversion that may have lost more than this is reported.
+ACCURATE = 1e-7
+
+
+class Converted(NamedTuple):
+    """A realization with its D, and the one that coefficients rounded otherwise would give."""
+
+    model: Realization
+    D: Array
+    twin: Realization | None = None
+
+
+def from_coefficients(
+    entries: Sequence[Sequence[tuple[Any, Any]]], discrete: bool, name: str
+) -> Converted:
+    """The system with these rows of (numerator, denominator), highest power first."""
+    D = np.zeros((len(entries), len(entries[0])))
+    ratios: list[list[Ratio]] = [[] for _ in entries]
+    twins: list[list[Ratio]] = [[] for _ in entries]
+    found = cache(lambda coefficients: roots(np.array(coefficients)))
+    with computing():
+        for i, j in np.ndindex(*D.shape):
+            above, below = (
+                np.trim_zeros(np.ravel(matrices.real_matrix(part, f"{name}'s {role}")), "f")
+                for part, role in zip(entries[i][j], ("numerator", "denominator"), strict=True)
+            )
+            _require_proper(len(above), len(below), name)
+            exact = ([Fraction(c) / Fraction(below[0]) for c in part] for part in (above, below))
+            D[i, j], rest = divide(*exact)
+            gain, zeros = above[:1].sum() / below[0], partial(found, tuple(above))
+            ratios[i].append(Ratio(rest, found(tuple(below)), gain, zeros))
+            twins[i].append(Ratio(rest, found(tuple(_rounded_otherwise(below))), gain, zeros))
+        return Converted(_realized(ratios, discrete, name), D, realize(twins, discrete)[0])
+
+
+def from_roots(zeros: Any, poles: Any, gains: Any, discrete: bool, name: str) -> Converted:
+    """The system with one input, these poles, and a row of zeros and a gain for each output."""
+    rows = [_upper(row, f"{name}'s zeros") for row in np.atleast_2d(zeros)]
+    gains = np.broadcast_to(np.ravel(matrices.real_matrix(gains, f"{name}'s gain")), len(rows))
+    upper = _upper(poles, f"{name}'s poles")
+    denominator, D, ratios = with_roots(upper), np.zeros((len(rows), 1)), []
+    with computing():
+        for i, (row, gain) in enumerate(zip(rows, gains, strict=True)):
+            numerator = [Fraction(gain) * c for c in with_roots(row)]
+            _require_proper(len(numerator), len(denominator), name)
+            D[i], rest = divide(numerator, denominator)
+            ratios.append([Ratio(rest, upper, gain, row.copy)])
+        return Converted(_realized(ratios, discrete, name), D)
+
+
+def _realized(ratios: list[list[Ratio]], discrete: bool, name: str) -> Realization:
+    model, loss = realize(ratios, discrete)
+    if EPS * loss > ACCURATE:
+        warn(
+            f"{name} is so ill conditioned that its conversion to state space is uncertain by "
+            f"about {min(EPS * loss, 1):.0e}: give it as a StateSpace"
+        )
+    return model
+
+
+def _require_proper(above: int, below: int, name: str) -> None:
+    if above > below or not below:
+        raise ValueError(
+            f"{name} is improper (more zeros than poles), so it has no state-space form: "
+            "subtract its polynomial part, or add fast poles"
+        )
+
+
+def _rounded_otherwise(coefficients: Array) -> Array:
+    """The coefficients moved by one unit of their last place, but for the short ones.
+
+    A number such as 3 or 0.25 was never rounded, and (z - 1)³ is meant as it stands.
+    """
+    short = np.ldexp(np.frexp(coefficients)[0], 40) % 1 == 0
+    signs = np.sign(generic(coefficients.shape))
+    return np.where(short, coefficients, coefficients * (1 + EPS * signs))
+
+
+def _upper(values: Any, name: str) -> Array:
+    """The real ones among some roots, and the upper one of each conjugate pair."""
+    z = np.ravel(values).astype(complex)
+    if not np.isfinite(z).all():
+        raise ValueError(f"{name} have NaN or infinite entries; all must be finite")
+    real = abs(z.imag) <= CONJUGATE * abs(z)
+    upper, lower = z[~real & (z.imag > 0)], list(z[~real & (z.imag < 0)].conj())
+    paired = len(upper) == len(lower)
+    for root in upper if paired else ():
+        partner = lower.pop(int(np.argmin(abs(np.array(lower) - root))))
+        paired &= abs(partner - root) <= CONJUGATE * abs(root)
+    if not paired:
+        raise ValueError(
+            f"{name} are complex without their conjugates, and only real systems can be reduced"
+        )
+    return np.r_[upper, z[real].real]

@@ -1,0 +1,48 @@
+"""Time bases: 0 for continuous time, a sampling time, True for an unspecified one, or None."""
+
+from __future__ import annotations
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+TimeBase = float | bool | None
+
+# Two sampling times this close differ by rounding, perhaps to single precision.
+SAME_PERIOD = 2e-7
+
+
+def checked(dt: Any, name: str = "dt") -> TimeBase:
+    """The time base in Python's own types, which are all that python-control takes."""
+    if isinstance(dt, np.ndarray) and dt.size == 1:
+        dt = dt.ravel()[0]
+    if dt is None:
+        return None
+    if isinstance(dt, bool | np.bool_):
+        return bool(dt) or 0
+    message = f"{name} must be 0, a positive sampling time, True or None, not {dt!r}"
+    if not isinstance(dt, Real):
+        raise TypeError(message)
+    # The shortest decimal of a single-precision 0.1 is the 0.1 that was typed.
+    period = float(str(dt)) if isinstance(dt, np.floating) else float(dt)
+    if not 0 <= period < math.inf:
+        raise ValueError(message)
+    return dt if type(dt) is int else period or 0
+
+
+def common(first: TimeBase, second: TimeBase, name: str) -> TimeBase:
+    """The time base of `sys`, the first, checked against that of the argument `name`."""
+    if first is None or second is None:
+        return second if first is None else first
+    if first is True or second is True:
+        same = bool(first and second)
+    else:
+        same = math.isclose(first, second, rel_tol=SAME_PERIOD)
+    if not same:
+        raise ValueError(
+            f"sys has dt = {first} and {name} has dt = {second}: the time bases must match. "
+            "Convert one with control.sample_system"
+        )
+    return first

@@ -1,0 +1,52 @@
+"""The warnings that rounding errors, the user's or ours, can change a result."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._dense.objective import Objective
+from .._dense.realization import EPS, Realization
+from .._host.guard import warn
+
+# The user is told if rounding can change the response by this share,
+SENSITIVE = 3e-7
+# or by this one if it is that of the user's coefficients, for which the result is exact.
+COEFFICIENTS_DECIDE = 1e-4
+
+
+def warn_of_doubts(objective: Objective, twin: Realization | None, name: str) -> None:
+    """Warn if the response of the argument `name` is uncertain. See `System` for the twin."""
+    full, discrete = objective.full, objective.horizon.discrete
+    if objective.zero:
+        # A rational function that is not zero has no stretch of zero response.
+        if twin is not None and full.noise and not discrete:
+            warn(f"{name} is too ill conditioned on this horizon to be told from zero")
+    elif twin is not None and (doubt := _gap(objective, twin)) > COEFFICIENTS_DECIDE:
+        remedy = "sample a StateSpace, as in c2d(ss(G), dt)" if discrete else "give a StateSpace"
+        warn(
+            f"the poles of {name} cluster so closely that the rounding of its coefficients "
+            "decides the result: it is right for them as stored, but uncertain by about "
+            f"{min(doubt, 1):.0e} for the system that was meant. To avoid that, {remedy}, or "
+            "give zeros and poles in a scipy.signal.ZerosPolesGain"
+        )
+    elif (doubt := _sensitivity(objective)) > SENSITIVE:
+        warn(
+            f"on this horizon {name} is so sensitive to rounding errors in its matrices, "
+            "through very many cycles, repeated poles or terms that cancel, that the result "
+            f"is uncertain by about {doubt:.0e}: choose a shorter tau or another realization"
+        )
+
+
+def _gap(objective: Objective, twin: Realization) -> float:
+    same = all(map(np.array_equal, twin, objective.full.model))
+    return 0.0 if same else objective.distance(twin, any_final=True) / objective.size
+
+
+def _sensitivity(objective: Objective) -> float:
+    """The relative change of the response that rounding can make, where that is large."""
+    full = objective.full
+    exponents = full.exponents
+    lives = np.minimum(full.horizon.end, 1 / (-exponents.real).clip(0))
+    phase = EPS * float((abs(exponents.imag) * lives).max(initial=0))
+    moved = objective.sensitivity if full.rotated else 0
+    return max(phase, max(objective.response.noise, moved) / objective.size)
