@@ -27,7 +27,7 @@ from slicot.org. Put them in a folder and give that as the argument.
 
 def compare(name, sys, tau, orders):
     """Print and draw one model's errors, from each start."""
-    options = {"full_output": True, "warn_unstable": False}
+    options = {"full_output": True, "warn_unstable": False, "response": "impulse"}
     default = np.array(
         [info.relative_error for info in ct.tl_h2opt(sys, orders, tau, **options)[1]]
     )

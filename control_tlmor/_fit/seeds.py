@@ -73,7 +73,7 @@ class Seeds:
         return time_limited(response.part(fraction) if fraction < 1 else response)
 
     def _weighted(self, fraction: float) -> Balancing:
-        """Enns's frequency-weighted balancing: the system's rows of the weighted factors."""
+        """The weighted balancing of Enns (1984): the system's rows of the weighted factors."""
         objective = self._target.whitened.objective
         response, states, _ = objective.weighted
         part = response.part(fraction)
