@@ -10,14 +10,15 @@ In discrete time the cell is one step and the matrices are A^(2^k).
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from functools import reduce
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial, reduce
 from itertools import count
 from typing import TypeVar
 
 import numpy as np
 import scipy.linalg as la
 
+from .poles import by_size, loops
 from .realization import Array
 
 T = TypeVar("T")
@@ -29,8 +30,10 @@ CELL_NODES, CELL_WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 # At least 32 cells to the unit of time: a response that starts like t^20 is then
 # right relative to its own size, not merely to that of B and C.
 COARSEST_CELL = -5
-# Four halvings of the cell let 9 terms do for the series of a full matrix.
-SERIES_HALVINGS, SERIES_TERMS = 4, 9
+# The series of a full matrix is summed in powers of X⁴, by the rule of Paterson and Stockmeyer.
+_SERIES = np.array([0, *(1 / math.factorial(k) for k in range(1, 20))]).reshape(5, 4)
+# From this many states on, groups of them that do not touch are treated apart.
+LEAST_SPLIT = 64
 # A transition matrix below this has nothing left to add, however the state is scaled.
 EXTINCT = 1e-60
 # The last level at which 2^level is a float.
@@ -48,7 +51,6 @@ class Flow:
         self.cell = 0 if discrete else self._level(min(coarsest, COARSEST_CELL))
         self._extinct: dict[int, bool] = {}
         self._steps: list[Array] = []
-        self._offset: Array = np.zeros(0)
         self._schur: tuple[Array, ...] = ()
 
     def _level(self, coarsest: int) -> int:
@@ -58,42 +60,14 @@ class Flow:
 
     def step(self, level: int) -> Array:
         """The transition matrix over 2^level, for a level from `cell` up."""
-        if not self._steps:
-            self._steps.append(self._first_step())
         while len(self._steps) <= level - self.cell:
-            self._steps.append(self._square(self._steps[-1]))
+            self._steps.append(next(self._matrices))
         return self._steps[level - self.cell]
 
-    def _first_step(self) -> Array:
-        if self.discrete:
-            self._offset = self.A.diagonal() - 1
-            return self.A
-        X = self.A * 2.0 ** (self.cell - SERIES_HALVINGS)
-        E = X / SERIES_TERMS
-        for k in range(SERIES_TERMS - 1, 0, -1):
-            E = (X + X @ E) / k
-        self._offset = E.diagonal().copy()
-        np.fill_diagonal(E, 1 + self._offset)
-        for _ in range(SERIES_HALVINGS):
-            E = self._square(E)
-        return E
-
-    def _square(self, E: Array) -> Array:
-        # A slow pole of a stiff system lives in the last digits of a diagonal entry near 1,
-        # and plain squaring doubles its error each time. So diag(E) - 1 is carried apart.
-        loops = E * E.T
-        np.fill_diagonal(loops, 0)
-        offset = self._offset * (2 + self._offset) + loops.sum(axis=1)
-        square = E @ E
-        near_one = abs(offset) < 0.5
-        self._offset = np.where(near_one, offset, square.diagonal() - 1)
-        np.fill_diagonal(square, np.where(near_one, 1 + offset, square.diagonal()))
-        return square
-
-    def loop_gain(self, level: int) -> float:
-        """The largest |Eᵢⱼ Eⱼᵢ| of a step: what squaring it must cancel, in any units of state."""
-        E = self.step(level)
-        return float(abs(E * E.T).max(initial=0))
+    @cached_property
+    def _matrices(self) -> Iterator[Array]:
+        """The transition matrices from the cell up."""
+        return _transitions(self.A, self.cell, self.discrete)
 
     def extinct(self, level: int) -> bool:
         """Whether every state has died out after 2^level."""
@@ -159,35 +133,95 @@ class DualFlow(Flow):
         return T, U, not transposed
 
 
-class _SeriesFlow(Flow):
+class SeriesFlow(Flow):
     """The flow of [[A₁, 0], [X, A₂]], of which only the corner is new."""
 
     def __init__(self, A: Array, first: Flow, second: Flow) -> None:
-        self._first, self._second = first, second
+        self.first, self.second = first, second
         super().__init__(A, first.discrete)
+        self._corners: list[Array] = []
 
     def _level(self, coarsest: int) -> int:
         # The series is linear in the corner, so that has no say in how fast it converges.
-        return self._first.cell
+        return self.first.cell
 
-    def _first_step(self) -> Array:
-        n, k, cell = len(self.A), len(self._first.A), 2.0**self.cell
+    def corner(self, level: int) -> Array:
+        """The lower left block of the transition matrix over 2^level."""
+        corners = self._corners = self._corners or [self._first_corner()]
+        for k in range(self.cell + len(corners) - 1, level):
+            corners.append(corners[-1] @ self.first.step(k) + self.second.step(k) @ corners[-1])
+        return corners[level - self.cell]
+
+    def _first_corner(self) -> Array:
+        n, k, cell = len(self.A), len(self.first.A), 2.0**self.cell
         if self.discrete:
-            return self.A
+            return self.A[k:, :k]
         if 2 * k <= n:
-            return self._joined(self.cell, self.carried(np.eye(n, k), cell)[k:])
-        rows = DualFlow(self).carried(np.eye(n, n - k, -k), cell)
-        return self._joined(self.cell, rows[:k].T)
+            return self.carried(np.eye(n, k), cell)[k:]
+        return DualFlow(self).carried(np.eye(n, n - k, -k), cell)[:k].T
 
-    def _square(self, E: Array) -> Array:
-        k = len(self._first.A)
-        corner = E[k:, :k] @ E[:k, :k] + E[k:, k:] @ E[k:, :k]
-        return self._joined(self.cell + len(self._steps), corner)
+    @cached_property
+    def _matrices(self) -> Iterator[Array]:
+        return map(self._joined, count(self.cell))
 
-    def _joined(self, level: int, corner: Array) -> Array:
-        k, E = len(self._first.A), np.zeros(self.A.shape)
-        E[:k, :k], E[k:, :k], E[k:, k:] = self._first.step(level), corner, self._second.step(level)
+    def _joined(self, level: int) -> Array:
+        k, E = len(self.first.A), np.zeros(self.A.shape)
+        E[:k, :k], E[k:, k:] = self.first.step(level), self.second.step(level)
+        E[k:, :k] = self.corner(level)
         return E
+
+
+def _transitions(A: Array, cell: int, discrete: bool) -> Iterator[Array]:
+    """The matrix exp(A 2^cell), or A, and its repeated squares."""
+    n, groups = len(A), _groups(A)
+    blocks = [A if states is None else A[states[:, :, None], states[:, None]] for states in groups]
+    chains = [_squares(X if discrete else X * 2.0**cell, discrete) for X in blocks]
+    if groups[0] is None:
+        yield from chains[0]
+    for parts in zip(*chains, strict=True):
+        E = np.zeros((n, n))
+        for states, part in zip(groups, parts, strict=True):
+            assert states is not None
+            E[states[:, :, None], states[:, None]] = part
+        yield E
+
+
+def _groups(A: Array) -> Sequence[Array | None]:
+    """The sets of states that do not touch, stacked by size; or [None] if that is no gain."""
+    if len(A) < LEAST_SPLIT or np.count_nonzero(A) > A.size / 4:
+        return [None]
+    return by_size(loops(A, "weak"))
+
+
+def _squares(X: Array, discrete: bool) -> Iterator[Array]:
+    """The matrix exp(X), or X, and its repeated squares; or all that for a stack of them."""
+    E = X.copy() if discrete else _expm1(X)
+    diagonal = partial(np.einsum, "...ii->...i")
+    # A slow pole of a stiff system lives in the last digits of a diagonal entry near 1,
+    # and plain squaring doubles its error each time. So diag(E) - 1 is carried apart.
+    offset = diagonal(E) - 1 if discrete else diagonal(E).copy()
+    diagonal(E)[...] = diagonal(E) if discrete else 1 + offset
+    while True:
+        yield E
+        apart = E.copy()
+        diagonal(apart)[...] = 0
+        offset = offset * (2 + offset) + np.einsum("...ij,...ji->...i", apart, apart)
+        E = E @ E
+        near_one, plain = abs(offset) < 0.5, diagonal(E)
+        offset = np.where(near_one, offset, plain - 1)
+        plain[near_one] = 1 + offset[near_one]
+
+
+def _expm1(X: Array) -> Array:
+    """The matrix exp(X) - I, for ‖X‖ <= 1."""
+    powers = np.empty((4, *X.shape))
+    powers[0], powers[1] = np.eye(X.shape[-1]), X
+    powers[2] = X @ X
+    powers[3], fourth = powers[2] @ X, powers[2] @ powers[2]
+    total, *lower = (_SERIES[::-1] @ powers.reshape(4, -1)).reshape(5, *X.shape)
+    for term in lower:
+        total = term + fourth @ total
+    return np.asarray(total)
 
 
 def in_series(A: Array, first: Flow, second: Flow) -> Flow:
@@ -196,7 +230,7 @@ def in_series(A: Array, first: Flow, second: Flow) -> Flow:
         return first if len(first.A) else second
     if first.cell != second.cell:
         return Flow(A, first.discrete)
-    return _SeriesFlow(A, first, second)
+    return SeriesFlow(A, first, second)
 
 
 def cell_rule(level: int, discrete: bool) -> tuple[Array, Array]:

@@ -34,7 +34,7 @@ def cost_and_gradient(full: Response, model: Realization) -> tuple[float, Realiz
 def inner_products(full: Response, model: Realization) -> tuple[Inner, Inner]:
     """⟨G, Gr⟩ and ⟨Gr, Gr⟩, of which the cost and its gradient are made."""
     reduced = Response(model, full.horizon)
-    left, right = full.shifted(), reduced.shifted()
+    left, right = full.shifted, reduced.shifted
     mixed, own = _closed_form(left, right), _closed_form(right, right)
     return (
         _unshifted(mixed or _by_doubling(left, right), reduced),

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .flow import Flow
+from .flow import Flow, SeriesFlow
 from .realization import EPS, Array, Realization, magnitude
-from .response import Response
+from .response import FilteredResponse, Response
 from .weighting import Filter, Weighting, at_rest
 
 # A model of the system's numerical order is exact if its relative error is below this.
@@ -209,5 +209,9 @@ class Objective:
         weighting = self.weighting if self.transient else self.weighting.integrating(discrete)
         system, flow, states = weighting.applied(Filter(response.model, D), response.flow)
         model, final = system.transient(discrete) if self.transient else (system.model, None)
-        poles = response.spectrum.within(model.A, states) if response is self.full else None
+        if response is not self.full:
+            return Weighted(Response(model, self.horizon, flow), states, final)
+        poles = response.spectrum.within(model.A, states)
+        if isinstance(flow, SeriesFlow) and flow.first is response.flow and final is None:
+            return Weighted(FilteredResponse(response, model, flow, poles), states)
         return Weighted(Response(model, self.horizon, flow, poles, response.rotated), states, final)

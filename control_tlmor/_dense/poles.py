@@ -49,12 +49,8 @@ class Poles(NamedTuple):
 
 def eigenvalues(A: Array) -> Poles:
     """The poles, block by block. Blocks of one size share a call."""
-    labels = loops(A)
-    counts = np.bincount(labels)[labels]
     values, sizes = np.zeros(len(A), complex), np.zeros(len(A))
-    for count in np.unique(counts):
-        members = np.flatnonzero(counts == count)
-        states = members[np.argsort(labels[members], kind="stable")].reshape(-1, count)
+    for states in by_size(loops(A)):
         blocks = A[states[:, :, None], states[:, None, :]]
         values[states], roots = np.linalg.eigvals(blocks), np.sqrt(abs(blocks))
         # The poles alone can be far smaller than the entries that they are computed from.
@@ -63,8 +59,14 @@ def eigenvalues(A: Array) -> Poles:
     return Poles(values, sizes)
 
 
-def loops(A: Array) -> Array:
-    """A label for each state, shared by those that feed back into one another."""
+def by_size(labels: Array) -> list[Array]:
+    """The states with each label as a row, in one array for each length of row."""
+    counts, order = np.bincount(labels)[labels], np.argsort(labels, kind="stable")
+    return [order[counts[order] == size].reshape(-1, size) for size in np.unique(counts)]
+
+
+def loops(A: Array, connection: str = "strong") -> Array:
+    """A label for each state, shared by those that feed one another, or if "weak" that touch."""
     if A.all():
         return np.zeros(len(A), int)
     rows, columns = np.nonzero(A)
@@ -72,4 +74,4 @@ def loops(A: Array) -> Array:
     graph = sp.csr_array(
         (np.ones(len(rows)), columns.astype(np.int32), starts.astype(np.int32)), A.shape
     )
-    return np.asarray(connected_components(graph, connection="strong")[1])
+    return np.asarray(connected_components(graph, connection=connection)[1])

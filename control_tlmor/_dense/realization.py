@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg as la
-import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import breadth_first_order
 
 Array = NDArray[Any]
 
@@ -89,17 +87,19 @@ def generic(shape: tuple[int, ...]) -> Array:
 
 def triangle(matrix: Array) -> Array:
     """The R of a QR factorisation, with no more rows than columns."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+    if not matrix.size:
+        return matrix[: min(matrix.shape)]
+    packed = la.lapack.dgeqrf(matrix, lwork=64 * matrix.shape[1])[0]
+    return np.triu(packed[: matrix.shape[1]])
 
 
-def reachable(A: Any, B: Any) -> Array:
+def reachable(A: Array, B: Array) -> Array:
     """Mask of the states that an input reaches along the nonzeros of A."""
-    n = A.shape[0]
-    entry = sp.csr_matrix(abs(B).sum(axis=1).reshape(1, n) != 0)
-    graph = sp.bmat([[sp.csr_matrix(A != 0).T, sp.csr_matrix((n, 1))], [entry, None]], "csr")
-    mask = np.zeros(n + 1, bool)
-    mask[breadth_first_order(graph, n, return_predecessors=False)] = True
-    return mask[:n]
+    reached = new = np.asarray(B.any(axis=1))
+    while new.any() and not reached.all():
+        new = A[:, new].any(axis=1) & ~reached
+        reached = reached | new
+    return reached
 
 
 def balancing_units(A: Array) -> Array:

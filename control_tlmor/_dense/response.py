@@ -1,29 +1,18 @@
-"""The impulse response of a system on a horizon: its norm, samples and distance to another.
-
-All three come from a square-root factor Z of the time-limited Gramian, built by
-doubling: if Z serves [0, h], then [Z, exp(Ah) Z] serves [0, 2h]. The distance of two
-responses is ‖C Z - Cr Zr‖ for the factor (Z, Zr) of the pair. The subtraction comes
-before the squaring, so a relative error of 1e-12 still has correct digits.
-"""
+"""The impulse response of a system on a horizon: its norm, samples and distance to another."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg as la
 
-from .flow import DualFlow, Flow, cell_rule, double_up
+from .flow import DualFlow, Flow, SeriesFlow
 from .horizon import Horizon
+from .ladder import Follower, Ladder, on_cell
 from .poles import Poles, eigenvalues
 from .realization import EPS, Array, Realization, generic, magnitude, power_of_two
 
-# Directions of a factor below this, relative to each state's own size, are rounding.
-RANK_TOLERANCE = 4 * EPS
-# A factor this narrow is cheaper to carry than to compress.
-NARROW = 48
 # A response within this many times its rounding errors is zero.
 ZERO = 5000.0
 # Entries of the state held at once while sampling.
@@ -34,7 +23,8 @@ class Response:
     """A realization on a horizon, with whatever has been computed about it.
 
     `flow` and `poles` are those of A, if they are known. `rotated` says that A is the Schur
-    form of the system's, and so has errors in every entry.
+    form of the system's, and so has errors in every entry. `origin` is the same response on a
+    horizon with the same start, whose factors it shares.
     """
 
     def __init__(
@@ -44,15 +34,18 @@ class Response:
         flow: Flow | None = None,
         poles: Poles | None = None,
         rotated: bool = False,
+        origin: Response | None = None,
     ) -> None:
         self.model, self.horizon, self.rotated = model, horizon, rotated
         self.flow = flow or Flow(model.A, horizon.discrete)
-        self._poles = poles
+        self._poles, self._origin = poles, origin
+        self._ladders: dict[int, Ladder] = {}
 
     @property
     def spectrum(self) -> Poles:
         """The eigenvalues of A, with their accuracy."""
-        self._poles = self._poles or eigenvalues(self.model.A)
+        if self._poles is None:
+            self._poles = self._origin.spectrum if self._origin else eigenvalues(self.model.A)
         return self._poles
 
     @property
@@ -93,21 +86,30 @@ class Response:
             level += 1
         return min(2.0**level, self.horizon.length)
 
-    def squaring_loss(self) -> float:
-        """The factor by which squaring amplifies rounding errors. One for a triangular A."""
-        loss, level = 1.0, self.flow.cell
+    def squaring_loses(self, factor: float) -> bool:
+        """Whether squaring amplifies rounding errors by this factor. Never for a triangular A."""
+        level = self.flow.cell
         while 2.0 ** (level + 1) < self.horizon.end and not self.flow.extinct(level):
-            radius = np.exp(max(self.growth, 0) * 2.0**level)
-            loss, level = max(loss, self.flow.loop_gain(level) / radius / radius), level + 1
-            if not loss < 1 / EPS or not np.isfinite(self.flow.step(level)).all():
+            E = self.flow.step(level)
+            largest = max(E.max(initial=0), -E.min(initial=0))
+            if not largest < math.inf:
                 break
-        return loss
+            if largest * largest > factor:
+                # What squaring must cancel, in any units of the state, beside what must grow.
+                radius = np.exp(max(self.growth, 0) * 2.0**level)
+                if abs(E * E.T).max() / radius / radius > factor:
+                    return True
+            level += 1
+        return False
 
     @cached_property
     def dual(self) -> Response:
         """The transposed response, whose Gramian is the observability Gramian."""
+        if self._origin:
+            return self._origin.dual.on(*self.horizon[:2])
         return Response(self.model.transposed(), self.horizon, DualFlow(self.flow), self._poles)
 
+    @cached_property
     def shifted(self) -> Response:
         """The same stretch of response, moved so that it begins at time zero."""
         if not self.horizon.start:
@@ -118,17 +120,24 @@ class Response:
     def on(self, start: float, length: float) -> Response:
         """The same system on another horizon."""
         horizon = Horizon(start, length, self.horizon.discrete)
-        return Response(self.model, horizon, self.flow, self._poles)
+        origin = self if start == self.horizon.start else None
+        return Response(self.model, horizon, self.flow, self._poles, origin=origin)
 
     def part(self, fraction: float) -> Response:
         """The first part of the response on the horizon, moved to time zero."""
         length = self.horizon.length * fraction
-        return self.shifted().on(0, np.ceil(length) if self.horizon.discrete else length)
+        return self.shifted.on(0, np.ceil(length) if self.horizon.discrete else length)
 
     @cached_property
     def factor(self) -> Array:
         """Z with Z Zᵀ the controllability Gramian on the horizon."""
-        return joint_factor([self])
+        return self.factor_for(self.horizon.length)
+
+    def factor_for(self, length: float) -> Array:
+        """The same for the first stretch of the horizon, of this length."""
+        if self._origin:
+            return self._origin.factor_for(length)
+        return self._ladder(self.flow.cell).factor(length)
 
     @cached_property
     def norm(self) -> float:
@@ -162,12 +171,27 @@ class Response:
 
     def apart(self, other: Response) -> float:
         """The norm of the difference from another response, which decays if it must."""
+        cell, flow = min(self.flow.cell, other.flow.cell), other.flow
+        flow = flow if flow.cell == cell else Flow(flow.A, flow.discrete, cell)
         try:
-            Z = joint_factor([self, other])
+            Z, Zr = self._beside(Follower(flow, on_cell(flow, other.entry, cell)), cell)
         except OverflowError:
             return math.inf
-        distance = magnitude(np.hstack([self.model.C, -other.model.C]) @ Z)
-        return distance if math.isfinite(distance) else math.inf
+        gap = other.model.C @ Zr
+        gap[:, : Z.shape[1]] -= self.model.C @ Z
+        return magnitude(gap) if np.isfinite(gap).all() else math.inf
+
+    def _beside(self, other: Follower, cell: int) -> tuple[Array, Array]:
+        """The factor and another system's, which may have more columns, in the same coordinates."""
+        Z, *parts = self._ladder(cell).followed([other], self.horizon.length)
+        return Z, np.hstack(parts)
+
+    def _ladder(self, cell: int) -> Ladder:
+        if self._origin:
+            return self._origin._ladder(cell)
+        if cell not in self._ladders:
+            self._ladders[cell] = Ladder(self.flow, self.entry, cell)
+        return self._ladders[cell]
 
     def gramian_units(self) -> Array:
         """Units of the state in which the two Gramians have like diagonals."""
@@ -213,30 +237,34 @@ class Response:
         return states
 
 
-def joint_factor(responses: Sequence[Response]) -> Array:
-    """The Gramian factor of several systems side by side, driven by the same input."""
-    horizon, flows = responses[0].horizon, [response.flow for response in responses]
-    level = min(flow.cell for flow in flows)
-    splits = np.cumsum([len(flow.A) for flow in flows])[:-1]
+class FilteredResponse(Response):
+    """The response of a small filter behind a large system, whose factors it builds on."""
 
-    def join(k: int, first: Array, second: Array) -> Array:
-        parts = zip(flows, np.split(second, splits), strict=True)
-        return _compress(np.hstack([first, np.vstack([flow.apply(k, Z) for flow, Z in parts])]))
+    flow: SeriesFlow
 
-    roots = np.sqrt(cell_rule(level, horizon.discrete)[1])[:, None, None]
-    cell = np.vstack([np.hstack([*r.flow.cell_states(r.entry, level) * roots]) for r in responses])
-    return double_up(
-        _compress(cell), join, level, horizon.length, lambda k: all(f.extinct(k) for f in flows)
-    )
+    def __init__(
+        self, source: Response, model: Realization, flow: SeriesFlow, poles: Poles
+    ) -> None:
+        super().__init__(model, source.horizon, flow, poles, source.rotated)
+        self._source = source
 
+    def factor_for(self, length: float) -> Array:
+        """The factor for the first stretch of the horizon, of this length."""
+        return self._with([], self.flow.cell, length)[0]
 
-def _compress(Z: Array) -> Array:
-    """A factor of Z Zᵀ with few columns, each row accurate relative to its own size."""
-    if not np.isfinite(Z).all():
-        raise OverflowError("the response overflows")
-    if Z.shape[1] <= min(NARROW, 2 * len(Z)) or not len(Z):
-        return Z
-    sizes = power_of_two(abs(Z).max(axis=1))[:, None]
-    R, pivots = la.qr((Z / sizes).T, mode="r", pivoting=True, overwrite_a=True, check_finite=False)
-    rank = np.count_nonzero(abs(R.diagonal()) > RANK_TOLERANCE * abs(R[0, 0]))
-    return R[: max(rank, 1), np.argsort(pivots)].T * sizes
+    def _beside(self, other: Follower, cell: int) -> tuple[Array, Array]:
+        if cell != self.flow.cell:
+            return super()._beside(other, cell)
+        return self._with([other], cell, self.horizon.length)
+
+    @cached_property
+    def _filter(self) -> Follower:
+        foot = on_cell(self.flow, self.entry, self.flow.cell)[self._source.model.order :]
+        return Follower(self.flow.second, foot, self.flow.corner)
+
+    def _with(self, others: list[Follower], cell: int, length: float) -> tuple[Array, Array]:
+        Z, *parts = self._source._ladder(cell).followed([self._filter, *others], length)
+        own, rest = np.split(np.hstack(parts), [len(self._filter.foot)])
+        if not np.isfinite(own).all():
+            raise OverflowError("the response overflows")
+        return np.vstack([np.hstack([Z, np.zeros((len(Z), parts[1].shape[1]))]), own]), rest

@@ -125,7 +125,7 @@ def normalize(model: Realization, horizon: Horizon) -> tuple[Response, Units]:
     elif growth * time * horizon.end > MAX_GROWTH:
         raise HorizonTooLongError(growth)
     _check_memory(response)
-    if response.squaring_loss() > MOST_LOSS:
+    if response.squaring_loses(MOST_LOSS):
         rotated, U = response.model.in_schur_form()
         response = Response(rotated, horizon, poles=response.spectrum, rotated=True)
         units = units._replace(rotation=U)
@@ -146,6 +146,6 @@ def tidy(model: Realization) -> tuple[Realization, Array, Array]:
     """The model balanced and without disconnected states; the states kept; their units."""
     # A disconnected mode adds nothing, yet its growth could overflow beside the others.
     states = np.flatnonzero(reachable(model.A, model.B) & reachable(model.A.T, model.C.T))
-    model = model.restricted(states)
+    model = model if len(states) == model.order else model.restricted(states)
     sizes = balancing_units(model.A)
     return model.scaled(sizes), states, sizes

@@ -110,7 +110,7 @@ class Weighting(NamedTuple):
         before, after, first = [self.before], [self.after], 0
         if self.common is not ONE:  # it commutes, so it goes where it needs fewer states
             p, m = len((self.after or system).D), (self.before or system).D.shape[1]
-            (before if m <= p else after).append(self.common.repeated(min(m, p)))
+            (before if m < p else after).append(self.common.repeated(min(m, p)))
         order, discrete = system.model.order, flow.discrete
         for weight in filter(None, before):
             system, first = weight.then(system), first + weight.model.order

@@ -60,7 +60,7 @@ class Target:
         full, weighted = objective.full, objective.response
         self.horizon = horizon = full.horizon
         self.transposed = len(full.model.C) < full.model.B.shape[1]
-        self.response = (weighted.dual if self.transposed else weighted).shifted()
+        self.response = (weighted.dual if self.transposed else weighted).shifted
         self.exponents = weighted.exponents
         self.inputs, self.outputs = sorted(objective.D.shape)
         self.size = objective.size

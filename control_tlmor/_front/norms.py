@@ -199,6 +199,7 @@ def _error_and_norm(
             if objective.zero or not problem.refine(ERROR_AIM * min(error / objective.size, 1)):
                 break
     problem.warn_unless(ERROR_ACCEPTED * error)
+    problem.warn_if_drowned(error)
     cause = None
     parts = Parts(problem.kept, units.external(problem.full.model))
     if not disagreement(parts, other.kept, horizon.discrete) <= SAME_UNSTABLE:

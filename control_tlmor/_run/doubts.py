@@ -12,10 +12,15 @@ from .._host.guard import warn
 SENSITIVE = 3e-7
 # or by this one if it is that of the user's coefficients, for which the result is exact.
 COEFFICIENTS_DECIDE = 1e-4
+# Less than that still matters beside an error that is not this many times larger, down to this.
+MARGIN, NEGLIGIBLE = 10.0, 3e-9
 
 
-def warn_of_doubts(objective: Objective, twin: Realization | None, name: str) -> None:
-    """Warn if the response of the argument `name` is uncertain. See `System` for the twin."""
+def warn_of_doubts(objective: Objective, twin: Realization | None, name: str) -> float:
+    """Warn if the response of the argument `name` is uncertain. See `System` for the twin.
+
+    Returns the relative uncertainty that was too small to mention.
+    """
     full, discrete = objective.full, objective.horizon.discrete
     if objective.zero:
         # A rational function that is not zero has no stretch of zero response.
@@ -35,6 +40,18 @@ def warn_of_doubts(objective: Objective, twin: Realization | None, name: str) ->
             "through very many cycles, repeated poles or terms that cancel, that the result "
             f"is uncertain by about {doubt:.0e}: choose a shorter tau or another realization"
         )
+    else:
+        return doubt
+    return 0.0
+
+
+def warn_if_drowned(error: float, doubt: float) -> None:
+    """Warn if a relative error is not well above the system's own uncertainty."""
+    if doubt > max(NEGLIGIBLE, error / MARGIN):
+        warn(
+            f"the relative error, {error:.1e}, is uncertain: sys is so sensitive to rounding "
+            f"errors in its matrices that its response is known only to about {doubt:.0e}"
+        )
 
 
 def _gap(objective: Objective, twin: Realization) -> float:
@@ -49,4 +66,5 @@ def _sensitivity(objective: Objective) -> float:
     lives = np.minimum(full.horizon.end, 1 / (-exponents.real).clip(0))
     phase = EPS * float((abs(exponents.imag) * lives).max(initial=0))
     moved = objective.sensitivity if full.rotated else 0
-    return max(phase, max(objective.response.noise, moved) / objective.size)
+    cancelling = 0 if full.horizon.start else full.noise / full.norm  # ahead of any weight
+    return max(phase, cancelling, max(objective.response.noise, moved) / objective.size)

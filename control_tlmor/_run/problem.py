@@ -26,7 +26,7 @@ from .._input.systems import System
 from .._sparse.gauge import Gauge, Goal
 from .._sparse.krylov import FINEST, Projection
 from .._sparse.pencil import Descriptor
-from .doubts import warn_of_doubts
+from .doubts import warn_if_drowned, warn_of_doubts
 
 # The dense path takes n³ flops and n² entries for each doubling of time.
 MOST_DENSE_STATES = 4000
@@ -186,6 +186,11 @@ class Problem:
                 f"{self.projection.estimate:.1e}. A shorter tau needs fewer vectors"
             )
 
+    def warn_if_drowned(self, error: float) -> None:
+        """Warn if rounding in the system is not far below this internal error."""
+        if self._doubt:
+            warn_if_drowned(error / self.objective.size, self._doubt)
+
     @property
     def _resolution(self) -> float:
         return self.projection.resolution if self.projection else 0.0
@@ -204,7 +209,7 @@ class Problem:
         self._twin = twin and self.units.internal(tidy(twin)[0])
         if self.aim.match_dc and not self.has_gain:
             raise NoGainError
-        warn_of_doubts(self.objective, self._twin, self._name)
+        self._doubt = warn_of_doubts(self.objective, self._twin, self._name)
 
     def _posed(self, model: Realization) -> tuple[Objective, Units]:
         try:

@@ -92,6 +92,7 @@ class Reduction:
                 if not problem.refine(SIZING * least / problem.objective.size):
                     problem.warn_unless(TOLERATED * least)
                     break
+            problem.warn_if_drowned(least)
             return [Result(self._model(o, name), self._info(o), o) for o in outcomes]
 
     def step(self) -> None:
@@ -118,7 +119,7 @@ class Reduction:
             return 1.0
         order = max(max(request.orders) - self._problem.kept.order, 0)
         order += response.model.order - self._problem.full.model.order  # the weights' states
-        error = response.shifted().distance(time_limited(response.part(1 / 2)).truncate(order))
+        error = response.shifted.distance(time_limited(response.part(1 / 2)).truncate(order))
         return min(max(error / response.norm, request.tol or 0), 1.0)
 
     def _solve(self, request: Request) -> list[Outcome]:
