@@ -11,6 +11,7 @@ from . import models
 from ._files.load import load_model
 from ._front.balreal import tl_balreal
 from ._front.balred import tl_balred
+from ._front.bound import tl_bound
 from ._front.frechet import expm_frechet, expm_frechet_adjoint
 from ._front.gradient import tl_gradient
 from ._front.gramians import tl_gram, tl_hsvd
@@ -37,6 +38,7 @@ __all__ = [
     "models",
     "tl_balreal",
     "tl_balred",
+    "tl_bound",
     "tl_error",
     "tl_evalfr",
     "tl_gradient",

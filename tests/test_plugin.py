@@ -46,7 +46,8 @@ def test_a_name_that_is_taken_is_left_alone(monkeypatch):
 @pytest.mark.parametrize("name", NAMES)
 def test_options_after_tau_are_keyword_only(name):
     parameters = inspect.signature(getattr(ct, name)).parameters.values()
-    assert [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY][-1] == "tau"
+    positional = [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY]
+    assert positional[-2 if name == "tl_bound" else -1] == "tau"
 
 
 def test_one_instability_warning_at_the_line_of_the_call():

@@ -9,7 +9,7 @@ import control as ct
 import numpy as np
 from typing_extensions import assert_type
 
-from control_tlmor import ReductionInfo, tl_balred, tl_h2opt, tl_tsia
+from control_tlmor import ReductionInfo, tl_balred, tl_bound, tl_h2opt, tl_tsia
 
 G = ct.StateSpace(-1, 1, 1, 0)
 """
@@ -23,6 +23,8 @@ assert_type({0}(G, range(3), 1, full_output=True), tuple[list[ct.StateSpace], li
 {0}(G, 2, 1.0, keep="stable")  # type: ignore
 """
 OPTIONS = """
+assert_type(tl_bound(G, 1, 1.0, response="step"), float)
+tl_bound(G, [1, 2], 1.0).shape
 assert_type(tl_h2opt(G, tau=1, tol=0.1, response="step"), ct.StateSpace)
 tl_h2opt(G, 2, 1.0, response="ramp")  # type: ignore
 tl_balred(G, 2, 1.0, method="dc")  # type: ignore

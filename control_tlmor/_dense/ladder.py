@@ -118,7 +118,7 @@ def _compressed(Z: Array) -> _Rung:
     sizes = power_of_two(largest)[:, None]
     packed, pivots, reflectors, _, _ = lapack.dgeqp3((Z / sizes).T, 66 * n + 64, overwrite_a=True)
     diagonal = abs(packed.diagonal())
-    rank = max(np.count_nonzero(diagonal > RANK_TOLERANCE * diagonal[0]), 1)
+    rank = max(int(np.count_nonzero(diagonal > RANK_TOLERANCE * diagonal[0])), 1)
     narrow, Q = np.empty((n, rank)), np.zeros((width, width), order="F")
     narrow[pivots - 1], Q[:, :rank] = np.triu(packed[:rank]).T, packed[:, :rank]
     return _Rung(narrow * sizes, lapack.dorgqr(Q, reflectors[:rank], 64 * width, True)[0])

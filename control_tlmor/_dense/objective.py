@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .bound import Bound
 from .flow import Flow, SeriesFlow
 from .realization import EPS, Array, Realization, magnitude
 from .response import FilteredResponse, Response
@@ -138,6 +139,11 @@ class Objective:
         if not (final is None or any_final or self._same_final(final)):
             return math.inf
         return math.hypot(self.response.apart(other), direct)
+
+    @cached_property
+    def bound(self) -> Bound:
+        """Lower bounds on the errors of all models, whatever their constraints."""
+        return Bound(self.response, self.weighted.states)
 
     def is_exact(self, error: float) -> bool:
         """Whether no better model could be told from one with this error."""

@@ -78,7 +78,7 @@ class LeastSquares(Reducer):
         if not self._effort:
             return super().smallest(tolerance, limit)
         limit = self._useful(limit)
-        lowest = min(self.least_order(tolerance), limit)
+        lowest = min(self.objective.bound.least_order(tolerance), limit)
         order = self._first_within(tolerance, lowest, limit)
         outcome = self.one(order)
         while outcome.error > tolerance and order < limit and not self.observer.stopped:

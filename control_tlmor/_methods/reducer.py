@@ -7,9 +7,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from .._dense.balancing import time_limited
 from .._dense.objective import Objective
 from .._dense.realization import Array, Realization
 
@@ -86,7 +83,7 @@ class Reducer(ABC):
         """The first model within the tolerance, or else the best, up to the order `limit`."""
         best = None
         # The error need not fall with the order, so no order is skipped that could succeed.
-        for order in range(min(self.least_order(tolerance), limit), limit + 1):
+        for order in range(min(self.objective.bound.least_order(tolerance), limit), limit + 1):
             outcome = self.one(order)
             if outcome.error <= tolerance:
                 return outcome
@@ -94,21 +91,11 @@ class Reducer(ABC):
             if outcome.model.order < order or self.observer.stopped:
                 break
         assert best is not None
-        missed = range(self.least_order(best.error), min(self.least_order(tolerance), limit))
+        missed = range(
+            self.objective.bound.least_order(best.error),
+            min(self.objective.bound.least_order(tolerance), limit),
+        )
         return min([*map(self.one, missed), best], key=lambda outcome: outcome.error)
-
-    def least_order(self, tolerance: float) -> int:
-        """An order below which no model at all is within the tolerance.
-
-        On half the horizon, the Hankel operator of an order-r model has rank r, and that
-        of the error has a Hilbert-Schmidt norm of at most √(τ/2) times the error.
-        """
-        if self.full.horizon.infinite or not self.objective.plain:
-            return 0
-        half = self.full.part(1 / 2)
-        balancing = time_limited(half)
-        tails = np.hypot.accumulate(balancing.values[: balancing.order][::-1])
-        return int(np.count_nonzero(tails > tolerance * math.sqrt(half.horizon.length)))
 
     def measured(self, model: Realization, message: str, change: Array | None = None) -> Outcome:
         """The outcome of a direct method."""

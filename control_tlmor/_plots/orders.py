@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from .._front.gramians import hankel_values
+from .._host.guard import computing
 from .._host.progress import progress_bar
 from .._input import aim as aims
 from .._input import arguments
@@ -112,6 +113,7 @@ def tl_order_plot(
 
     The gain is the paper's ΔErr: the percentage of the error of TL-BT, the common
     start, that a method removes. A red cross marks a run that did not converge.
+    A dotted line shows `tl_bound`, below which no model lies.
 
     Parameters
     ----------
@@ -167,6 +169,9 @@ def tl_order_plot(
     with progress_bar("Reducing", progress) as bar:
         problem = posed(system, horizon, aim, chosen, bar)
         runs = [Reduction(problem, method, bar).run(request) for method in chosen]
+        with computing():
+            bounds = np.array([problem.lower_bound(order) for order in request.orders])
+            bounds = np.where(bounds > 0, bounds / problem.norm, np.nan)
     results = [[result.info for result in run] for run in runs]
 
     with drawing(ax, 2, 1, [3, 2]) as canvas:
@@ -183,6 +188,7 @@ def tl_order_plot(
             failed += [
                 xy for xy, info in zip(line.get_xydata(), infos, strict=True) if not info.converged
             ]
+        top.plot(request.orders, bounds, "k:", label="lower bound")
         if failed:
             top.scatter(
                 *np.transpose(failed), marker="x", color="r", zorder=3, label="not converged"

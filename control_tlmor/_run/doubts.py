@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._dense.objective import Objective
@@ -16,33 +18,39 @@ COEFFICIENTS_DECIDE = 1e-4
 MARGIN, NEGLIGIBLE = 10.0, 3e-9
 
 
-def warn_of_doubts(objective: Objective, twin: Realization | None, name: str) -> float:
-    """Warn if the response of the argument `name` is uncertain. See `System` for the twin.
+class Doubt(NamedTuple):
+    """The relative uncertainty of a response through rounding, and whether the user knows."""
 
-    Returns the relative uncertainty that was too small to mention.
-    """
+    size: float
+    told: bool
+
+
+def warn_of_doubts(objective: Objective, twin: Realization | None, name: str) -> Doubt:
+    """Warn if the response of the argument `name` is uncertain. See `System` for the twin."""
     full, discrete = objective.full, objective.horizon.discrete
     if objective.zero:
         # A rational function that is not zero has no stretch of zero response.
         if twin is not None and full.noise and not discrete:
             warn(f"{name} is too ill conditioned on this horizon to be told from zero")
-    elif twin is not None and (doubt := _gap(objective, twin)) > COEFFICIENTS_DECIDE:
+        return Doubt(0.0, told=True)
+    doubt = _sensitivity(objective)
+    if twin is not None and (gap := _gap(objective, twin)) > COEFFICIENTS_DECIDE:
         remedy = "sample a StateSpace, as in c2d(ss(G), dt)" if discrete else "give a StateSpace"
         warn(
             f"the poles of {name} cluster so closely that the rounding of its coefficients "
             "decides the result: it is right for them as stored, but uncertain by about "
-            f"{min(doubt, 1):.0e} for the system that was meant. To avoid that, {remedy}, or "
+            f"{min(gap, 1):.0e} for the system that was meant. To avoid that, {remedy}, or "
             "give zeros and poles in a scipy.signal.ZerosPolesGain"
         )
-    elif (doubt := _sensitivity(objective)) > SENSITIVE:
+    elif doubt > SENSITIVE:
         warn(
             f"on this horizon {name} is so sensitive to rounding errors in its matrices, "
             "through very many cycles, repeated poles or terms that cancel, that the result "
             f"is uncertain by about {doubt:.0e}: choose a shorter tau or another realization"
         )
     else:
-        return doubt
-    return 0.0
+        return Doubt(doubt, told=False)
+    return Doubt(doubt, told=True)
 
 
 def warn_if_drowned(error: float, doubt: float) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 
@@ -50,6 +51,9 @@ class ReductionInfo:
         The relative error of the step response on the horizon, without weights.
         None if the system's step response is zero, if the horizon is infinite and
         the DC gains differ, and in the record that a `callback` receives.
+    lower_bound : float or None
+        From `tl_h2opt`, the value of `tl_bound` at this order: no model has a lower
+        error. Otherwise, and for a `callback`, None.
 
     Examples
     --------
@@ -74,6 +78,7 @@ class ReductionInfo:
     projection_order: int | None = None
     objective: str = "impulse"
     step_error: float | None = None
+    lower_bound: float | None = None
 
     def __repr__(self) -> str:
         rows = {
@@ -83,6 +88,7 @@ class ReductionInfo:
             "error": f"{self.error:.4e}",
             "relative_error": f"{self.relative_error:.4e}",
             "step_error": None if self.step_error is None else f"{self.step_error:.4e}",
+            "lower_bound": self._bound_text(),
             "initial_error": f"{self.initial_error:.4e}",
             "improvement": f"{self.improvement:.2f} %",
             "iterations": self.iterations,
@@ -94,3 +100,9 @@ class ReductionInfo:
             rows["projection_error"] = f"{self.projection_error:.1e}"
             rows["projection_order"] = self.projection_order
         return "\n".join(f"{key:>16}: {value}" for key, value in rows.items() if value is not None)
+
+    def _bound_text(self) -> str | None:
+        if not self.lower_bound:
+            return None if self.lower_bound is None else "0"
+        ratio = math.ceil(min(100 * self.error / self.lower_bound, 1e300)) / 100
+        return f"{self.lower_bound:.4e} (the error is at most {ratio:.2f} times the least possible)"

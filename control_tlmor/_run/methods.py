@@ -84,7 +84,9 @@ def h2opt(
             return QuasiNewton(problem.objective, observer, starts, decaying, *limits)
         return LeastSquares(problem.objective, observer, starts, decaying, effort, *limits)
 
-    return Method(method, build, Goal.RESPONSE if init is None else Goal.HANKEL, stable)
+    return Method(
+        method, build, Goal.RESPONSE if init is None else Goal.HANKEL, stable, optimal=True
+    )
 
 
 def _limits(maxiter: Any, rtol: Any, steps: int, tolerance: float) -> tuple[int, float]:

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from .._dense.horizon import Horizon
 from .._dense.objective import Objective
-from .._dense.realization import Array, Realization
+from .._dense.realization import EPS, Array, Realization
 from .._dense.response import Response
 from .._dense.splitting import has_gain, lost, split
 from .._dense.units import HorizonTooLongError, NoGainError, Units, UnstableError, normalize, tidy
@@ -152,6 +152,21 @@ class Problem:
             return None
         return error / norm
 
+    def lower_bound(self, order: int) -> float:
+        """What the error of no model of this order goes below, in the user's units."""
+        objective, units = self._whole
+        if self.horizon.infinite:  # any other unstable part would make the error infinite
+            order -= self.kept.order
+        if order < 0 or objective.zero:
+            return math.inf if order < 0 else 0.0
+        full = objective.full
+        lives = np.minimum(full.horizon.end, 1 / (-full.exponents.real).clip(0))
+        # Slow poles carry the rounding errors of the fast ones that they are mixed with.
+        drift = EPS * float((full.spectrum.sizes * lives).max())
+        doubt = drift + self._doubt.size + (self.projection.estimate if self.projection else 0)
+        bound = objective.bound.at(order) - doubt * objective.size
+        return max(bound, 0.0) * units.of_error(self.aim.step)
+
     def lost_poles(self, model: Realization) -> Array:
         """The growing poles of the system that a model has none like, in the user's units."""
         full, discrete, time = self.full, self.horizon.discrete, self.units.time
@@ -188,8 +203,8 @@ class Problem:
 
     def warn_if_drowned(self, error: float) -> None:
         """Warn if rounding in the system is not far below this internal error."""
-        if self._doubt:
-            warn_if_drowned(error / self.objective.size, self._doubt)
+        if not self._doubt.told:
+            warn_if_drowned(error / self.objective.size, self._doubt.size)
 
     @property
     def _resolution(self) -> float:

@@ -41,6 +41,8 @@ class Method:
     goal: Goal = Goal.HANKEL
     stable: bool = False
     match_dc: bool = False
+    #: Whether it seeks the best model, so that a lower bound says something about it.
+    optimal: bool = False
 
 
 class Result(NamedTuple):
@@ -171,6 +173,8 @@ class Reduction:
             message,
             Response(model, problem.full.horizon).stable,
         )
+        if self._method.optimal:
+            info = replace(info, lower_bound=problem.lower_bound(info.order))
         if problem.aim.name == "step" and problem.norm:
             return replace(info, step_error=info.relative_error)
         return replace(info, step_error=problem.step_error(model, outcome.feedthrough))

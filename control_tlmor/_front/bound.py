@@ -1,0 +1,112 @@
+"""The lower bound on the error of every model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypedDict, overload
+
+import numpy as np
+
+from .._dense.realization import Array
+from .._host.guard import computing
+from .._host.progress import progress_bar
+from .._input import aim as aims
+from .._input import arguments
+from .._input.aim import ResponseKind, Weight
+from .._input.arguments import Order, OrderList, Orders, Tau
+from .._input.systems import SystemLike, as_system
+from .._run.problem import ACCEPTED, Problem
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+# A projection is refined until its estimated error takes only this share off the bound.
+BOUND_AIM = 1e-3
+
+
+class _Options(TypedDict, total=False):
+    response: ResponseKind | None
+    input_weight: Weight
+    output_weight: Weight
+
+
+@overload
+def tl_bound(
+    sys: SystemLike, r: OrderList, tau: Tau, relative: bool = ..., **options: Unpack[_Options]
+) -> Array: ...
+@overload
+def tl_bound(
+    sys: SystemLike, r: Order, tau: Tau, relative: bool = ..., **options: Unpack[_Options]
+) -> float: ...
+def tl_bound(
+    sys: SystemLike,
+    r: Orders,
+    tau: Tau,
+    relative: bool = False,
+    *,
+    response: ResponseKind | None = None,
+    input_weight: Weight = None,
+    output_weight: Weight = None,
+) -> Any:
+    """Compute a number that the error of no model of order `r` can go below.
+
+    It holds for every model, stable or not and with any D. The best one typically
+    has two to three times this error. Rounding is allowed for, so the bound is zero
+    where the error could be rounding. For a system that is projected, the estimated
+    error of the projection is subtracted, and the bound rests on that estimate.
+
+    Parameters
+    ----------
+    sys : LTI system
+        Any system that `tl_balred` takes.
+    r : int or list of int
+        The order, or a list of orders.
+    tau : float or (float, float)
+        The horizon, as for `tl_balred`. With ``np.inf``, the bound is infinite for
+        an order below that of the unstable part.
+    relative : bool, default False
+        Divide by the norm of `sys`, as `tl_error` does.
+    response, input_weight, output_weight : optional
+        The error to bound, as for `tl_error`.
+
+    Returns
+    -------
+    float or ndarray
+        The bound; for a list of orders, one for each.
+
+    Raises
+    ------
+    TypeError, ValueError
+        As for `tl_error`.
+
+    See Also
+    --------
+    tl_h2opt : Its ``info.lower_bound`` is this bound.
+
+    Examples
+    --------
+    >>> G = control_tlmor.models.heat(100)
+    >>> error = ct.tl_error(G, ct.tl_h2opt(G, 3, tau=1), tau=1)
+    >>> error / 3 < ct.tl_bound(G, 3, tau=1) < error
+    True
+    """
+    system = as_system(sys)
+    orders, listed = arguments.orders(r)
+    horizon = arguments.horizon(tau, system.dt)
+    relative = arguments.flag(relative, "relative")
+    aim = aims.measure(system, response, input_weight, output_weight)
+    with computing(), progress_bar("Projecting") as bar:
+        problem = Problem(
+            system, horizon, replace(aim, keep_unstable=horizon.infinite), tick=bar.tick
+        )
+        least = 0.0
+        while problem.projection and not problem.objective.zero:
+            least = problem.objective.bound.at(max(max(orders) - problem.kept.order, 0))
+            if not problem.refine(BOUND_AIM * least / problem.objective.size):
+                break
+        problem.warn_unless(max(least / 2, ACCEPTED * problem.objective.size))
+        bounds = np.array([problem.lower_bound(order) for order in orders])
+        if relative:
+            bounds[(bounds > 0) & (bounds < math.inf)] /= problem.norm
+    return bounds if listed else float(bounds[0])
