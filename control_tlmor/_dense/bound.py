@@ -89,7 +89,7 @@ class Bound:
         self._noise = noise + magnitude(values[values <= noise])
         self._U, self._Vt = U[:, : len(self._values)], Vt[: len(self._values)]
         self._grid = panels(half, self._half.flow.cell)
-        self.at = cache(self._at)
+        self.at, self._tuned = cache(self._at), cache(self._tune)
 
     def least_order(self, tolerance: float) -> int:
         """An order below which no model at all is within the tolerance."""
@@ -99,6 +99,16 @@ class Bound:
         while self.at(order) > tolerance:
             order += 1
         return order
+
+    def factors(self, order: int) -> tuple[Array, Array]:
+        """The two Gramian factors in the weights that give the bound for an order.
+
+        Their truncation is what would attain the bound if it were the operator of a model.
+        """
+        count = len(self._values)
+        left, right = self._weighted(self._tuned(order + self._surplus), count)[1]
+        Zc = self._right.Z @ self._Vt.T @ right[-count:, -count:]
+        return Zc, self._left.Z @ self._U @ left[-count:, -count:]
 
     @cached_property
     def _grams(self) -> tuple[Array, Array]:
@@ -111,18 +121,22 @@ class Bound:
 
     def _at(self, order: int) -> float:
         """The bound for one order."""
-        rank, grid = order + self._surplus, self._grid
+        rank = order + self._surplus
         if rank >= len(self._values):
             return 0.0
-        weights = grid.first_weights
-        bounds = [0.0, self._safe(magnitude(self._values[rank:]), np.ones_like(weights))]
+        bounds = [0.0, self._safe(magnitude(self._values[rank:]), np.ones((2, self._grid.count)))]
         # A Gram matrix can be indefinite where the singular values are near rounding.
         with suppress(np.linalg.LinAlgError):
-            for _ in range(ROUNDS):
-                weights = grid.improved(weights, self._shares(weights, rank))
+            weights = self._tuned(rank)
             tail = la.svdvals(self._weighted(weights, len(self._values))[0], check_finite=False)
             bounds.append(self._safe(magnitude(tail[rank:]), weights))
         return max(bound for bound in bounds if math.isfinite(bound))
+
+    def _tune(self, rank: int) -> Array:
+        weights = self._grid.first_weights
+        for _ in range(ROUNDS if rank < len(self._values) else 0):
+            weights = self._grid.improved(weights, self._shares(weights, rank))
+        return weights
 
     def _safe(self, tail: float, weights: Array) -> float:
         """The bound from a tail of singular values, less what rounding can have added."""

@@ -14,6 +14,7 @@ from .._dense.realization import Array
 from .embedding import UnresolvedError
 from .modes import ROUNDING, Fit
 from .moves import crossed
+from .secant import Secant
 from .tangent import Tangent
 
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e-28, 1e10
@@ -26,8 +27,6 @@ POOR_GAIN, BITE = 0.25, 0.1
 PATIENCE, STALL, MOST_STALL = 30, 100.0, 0.01
 # It goes on while the second half of them gains less than this share of the first half.
 CLOSING = 0.5
-# A descent is given up if 40 more steps like its last 4 would not bring it below its rival.
-LOOK_BACK, LOOK_AHEAD = 4, 40
 # Unknowns that hit a bound are held and the step is solved again, this many times at most.
 BOUND_PASSES = 4
 # A full descent may cross a double pole this often, with this many steps to prove each time.
@@ -35,6 +34,21 @@ CROSSINGS, CROSSING_STEPS = 2, 6
 
 #: What a trial step may raise when it lands somewhere absurd.
 BREAKDOWNS = (np.linalg.LinAlgError, UnresolvedError)
+
+
+class Rival(NamedTuple):
+    """A descent gives up if `ahead` more steps like its last `back` would not beat this merit."""
+
+    merit: float
+    back: int = 4
+    ahead: int = 40
+
+    def out_of_reach(self, merits: list[float]) -> bool:
+        """Whether a descent that has come through these merits should give up."""
+        if len(merits) <= self.back:
+            return False
+        rate = min(merits[-1] / merits[-self.back - 1], 1)
+        return bool(merits[-1] * rate ** (self.ahead / self.back) > self.merit)
 
 
 class Descent(NamedTuple):
@@ -50,15 +64,14 @@ def descend(
     maxiter: int,
     rtol: float,
     observe: Callable[[Fit], bool],
-    rival: float = math.inf,
+    rival: Rival | None = None,
 ) -> Descent:
     """Lower the merit of a fit.
 
-    `observe` sees each step and returns True to stop. The descent is abandoned when it
-    shows no prospect of a merit below `rival`.
+    `observe` sees each step and returns True to stop. With a `rival`, the descent is a trial.
     """
-    damping, merits = FIRST_DAMPING, [fit.merit]
-    crossings = CROSSINGS if rival == math.inf else 0
+    damping, merits, secant = FIRST_DAMPING, [fit.merit], Secant()
+    crossings = 0 if rival else CROSSINGS
     stall = min(STALL * math.sqrt(rtol), MOST_STALL)
     for _ in range(maxiter):
         # A change of the cost below this is rounding.
@@ -68,22 +81,20 @@ def descend(
         negligible = rtol * fit.cost + noise
         better, message = None, f"the last {PATIENCE} steps gained less than {stall:.2g}"
         if not _stalled(merits, stall):
-            better, damping = _step(Tangent(fit), damping, negligible)
+            better, damping = _step(Tangent(fit), damping, negligible, secant)
             message = "no step lowers the error by more than rtol"
         if better is None and crossings:
             crossings -= 1
             better, damping = _across(fit, negligible), FIRST_DAMPING
-            merits = merits[-LOOK_BACK:]
+            merits, secant = merits[-1:], Secant()
         if better is None:
             return Descent(fit, True, message)
         fit = better
         merits.append(fit.merit)
         if observe(fit):
             return Descent(fit, False, "stopped by the callback")
-        if len(merits) > LOOK_BACK:
-            rate = min(fit.merit / merits[-LOOK_BACK - 1], 1)
-            if fit.merit * rate ** (LOOK_AHEAD / LOOK_BACK) > rival:
-                return Descent(fit, False, "abandoned")
+        if rival and rival.out_of_reach(merits):
+            return Descent(fit, False, "abandoned")
         if abs(math.log(fit.next_ridge / fit.ridge)) > 0.2 and _feels(fit, rtol):
             fit = Fit(fit.target, fit.modes, fit.next_ridge, fit.error)
     return Descent(fit, False, "maxiter was reached")
@@ -108,7 +119,7 @@ def _across(fit: Fit, negligible: float) -> Fit | None:
         return None
     with suppress(*BREAKDOWNS):
         trial = Fit.first(fit.target, modes, fit.error)
-        trial = descend(trial, CROSSING_STEPS, 0.0, lambda _: False, fit.merit).fit
+        trial = descend(trial, CROSSING_STEPS, 0.0, lambda _: False, Rival(fit.merit)).fit
         if trial.merit**2 < fit.merit**2 - negligible:
             return trial
     return None
@@ -119,15 +130,21 @@ def _feels(fit: Fit, rtol: float) -> bool:
     return (max(fit.ridge, fit.next_ridge) * fit.amplitude) ** 2 > rtol * fit.cost
 
 
-def _step(tangent: Tangent, damping: float, negligible: float) -> tuple[Fit | None, float]:
+def _step(
+    tangent: Tangent, damping: float, negligible: float, secant: Secant
+) -> tuple[Fit | None, float]:
     """A fit of lower cost and the damping for the next step; None at a minimum."""
     fit, growth, rejected = tangent.fit, 2.0, False
     bounds = tangent.bounds()
+    secant.teach(tangent)
     while damping < MOST_DAMPING:
         step, R = _bounded_step(tangent, damping, *bounds)
         image = tangent.image(step)
-        promise = 2 * step @ tangent.gradient - np.sum(image**2)
+        promise = tangent.promise(step, image)
         if 0 <= promise <= negligible:
+            if tangent.rest is not None:  # a guess must not have the last word
+                tangent.rest, rejected = None, False
+                continue
             # In a narrow valley the damping alone can make the promise small.
             if rejected or damping <= LEAST_DAMPING:
                 break
@@ -135,11 +152,12 @@ def _step(tangent: Tangent, damping: float, negligible: float) -> tuple[Fit | No
             continue
         trial = _try(tangent, step) if promise > 0 else None
         if trial is not None and fit.cost - trial.cost < GOOD_GAIN * promise:
-            trial = _corrected(tangent, trial, step, fit.residual - image, R)
+            trial, step = _corrected(tangent, trial, step, fit.residual - image, R)
         gain = 0.0 if trial is None else min((fit.cost - trial.cost) / promise, 1)
         if gain < POOR_GAIN and promise > 0:
             damping = max(damping, BITE * float(np.sum(image**2) / (step @ step)))
-        if gain > 0:
+        if trial is not None and gain > 0:
+            secant.record(tangent, step, trial)
             return trial, max(damping * max(0.1, 1 - (2 * gain - 1) ** 3), LEAST_DAMPING)
         damping, growth, rejected = damping * growth, 2 * growth, True
     return None, damping
@@ -155,6 +173,8 @@ def _bounded_step(
         R = tangent.solver(damping, held)
         step = np.where(held, step, 0)
         pull = gradient - tangent.pull(tangent.image(step)) if held.any() else gradient
+        if tangent.rest is not None:
+            pull = pull - tangent.rest @ step
         step = step + dpotrs(R, pull * ~held)[0] * ~held
         outside = (step < lower) | (step > upper)
         if not outside.any():
@@ -166,16 +186,19 @@ def _bounded_step(
     return step, R
 
 
-def _corrected(tangent: Tangent, trial: Fit, step: Array, expected: Array, R: Array) -> Fit:
-    """The trial, or a second one that cancels what the linear model failed to predict."""
+def _corrected(
+    tangent: Tangent, trial: Fit, step: Array, expected: Array, R: Array
+) -> tuple[Fit, Array]:
+    """The trial and its step, or others that cancel what the linear model failed to predict."""
     frame = trial.design.embedding.frame
     if frame is None or frame != tangent.fit.design.embedding.frame:
-        return trial
+        return trial, step
     # The ridge rows follow the order of the modes, which a step may change.
     surprise = trial.residual - expected
     surprise[len(trial.design.H) :] = 0
-    second = _try(tangent, step + dpotrs(R, tangent.pull(surprise))[0])
-    return second if second is not None and second.cost < trial.cost else trial
+    bent = step + dpotrs(R, tangent.pull(surprise))[0]
+    second = _try(tangent, bent)
+    return (second, bent) if second is not None and second.cost < trial.cost else (trial, step)
 
 
 def _try(tangent: Tangent, step: Array) -> Fit | None:

@@ -77,7 +77,8 @@ def make_modes(poles: Array, directions: Array) -> Modes:
     lower, real = poles.imag < 0, poles.imag == 0
     directions[lower], directions[real] = directions[lower].conj(), directions[real].real
     directions[~directions.any(axis=1)] = 1
-    directions /= abs(directions).max(axis=1, keepdims=True)
+    # The phase is free. Fixing it lets the unknowns of one step be compared with the last's.
+    directions /= directions[np.arange(len(poles)), abs(directions).argmax(axis=1), None]
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     # The QR algorithm keeps small eigenvalues accurate in a matrix graded downward.
     order = np.argsort(-abs(poles), kind="stable")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
-from .._dense.realization import Array
+from .._dense.realization import Array, triangle
 from .modes import Fit, Modes, make_modes
 from .target import Target
 
@@ -71,15 +71,36 @@ def additions(fit: Fit, pairs: bool) -> Iterator[Modes]:
 
 def by_importance(fit: Fit) -> list[int]:
     """The indices of the modes, first the one whose loss the others would best make up for."""
-    pairs = fit.modes.pairs
-    inverse = la.solve_triangular(fit.R, np.eye(len(fit.R)), check_finite=False)
-    second = len(pairs) + np.cumsum(pairs) - 1
-    losses = []
-    for i, pair in enumerate(pairs):
-        rows = inverse.reshape(fit.modes.order, -1, len(inverse))[[i, second[i]] if pair else [i]]
-        basis = np.linalg.qr(np.vstack([*rows]).T)[0]
-        losses.append(np.sum((basis.T @ fit.R @ fit.solution) ** 2))
-    return sorted(range(len(losses)), key=losses.__getitem__)
+    losses = _losses(fit.R, fit.R @ fit.solution, fit.modes.pairs)
+    return list(np.argsort(losses, kind="stable"))
+
+
+def _losses(R: Array, projection: Array, pairs: Array) -> Array:
+    """What dropping each mode adds to the cost of the triangular problem R x = projection."""
+    if not len(pairs):
+        return np.zeros(0)
+    rows = la.lapack.dtrtri(R)[0].reshape(len(pairs) + pairs.sum(), -1, len(R))
+    first, second = rows[: len(pairs)], rows[len(pairs) :]
+    losses = np.empty(len(pairs))
+    for kind, own in (~pairs, first[~pairs]), (pairs, np.hstack([first[pairs], second])):
+        bases = np.linalg.qr(own.swapaxes(1, 2))[0]
+        losses[kind] = np.sum((projection.T @ bases) ** 2, axis=(1, 2))
+    return losses
+
+
+def pruned(fit: Fit, order: int) -> Fit:
+    """The fit brought to an order. Surplus modes go by linear algebra alone, down to the last."""
+    modes, R, projection = fit.modes, fit.R, fit.R @ fit.solution
+    while modes.order > order + 1:
+        pairs = modes.pairs
+        least = int(np.argmin(_losses(R, projection, pairs) / (1 + pairs)))
+        owners = np.repeat(np.r_[np.arange(len(pairs)), np.flatnonzero(pairs)], fit.design.width)
+        modes, kept = modes.without(least), R[:, owners != least]
+        both = triangle(np.hstack([kept, projection]))[: kept.shape[1]]
+        R, projection = np.hsplit(both, [kept.shape[1]])
+    return resized(
+        fit if modes is fit.modes else Fit(fit.target, modes, fit.ridge, fit.error), order
+    )
 
 
 def removals(fit: Fit, states: int) -> Iterator[Modes]:
@@ -105,6 +126,14 @@ def exchanges(fit: Fit) -> Iterator[Modes]:
         smaller = Fit(fit.target, fewer, fit.ridge, fit.error)
         # The best candidate is often the mode that was just dropped, so offer two.
         yield from islice(additions(smaller, fit.modes.order - fewer.order == 2), 2)
+
+
+def toward(fit: Fit, order: int) -> Iterator[Modes]:
+    """The moves that lead from a fit to an order at most two away, the most promising first."""
+    change = order - fit.modes.order
+    if change > 0:
+        return additions(fit, change == 2)
+    return removals(fit, -change) if change else exchanges(fit)
 
 
 def crossed(fit: Fit) -> Modes | None:

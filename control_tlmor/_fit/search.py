@@ -11,13 +11,15 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import count
+from functools import partial
+from itertools import count, islice
 
 import numpy as np
 
 from . import moves
-from .levenberg_marquardt import BREAKDOWNS, descend
+from .levenberg_marquardt import BREAKDOWNS, Rival, descend
 from .modes import Fit, Modes
 from .seeds import Seeds
 from .target import Target
@@ -38,6 +40,7 @@ REACH, NEIGHBOUR_DELAY = 2, 1.5
 SURPLUS = (4, 12)
 # Nothing below this relative error is worth searching for.
 FLOOR = 1e-14
+AHEAD, WORTH, CLOSE, EXCHANGES, NEIGHBOURS, SPREAD_AHEAD = 3, 0.997, 1.2, 4, 2, 6
 
 
 @dataclass(order=True)
@@ -67,6 +70,7 @@ class Search:
         self._open: set[int] = set()
         self._sources: dict[int, Fit] = {}
         self._tried: dict[int, list[float]] = {}
+        self._glanced: dict[int, list[float]] = {}
 
     def offer(self, fit: Fit) -> None:
         """Keep the fit if it is the best of its order, and let it seed its neighbours."""
@@ -77,6 +81,65 @@ class Search:
             self._sources[order] = fit
             for other in self._open:
                 self._enqueue_moves(fit, other)
+
+    def glance(self, order: int, stopped: Callable[[], bool]) -> None:
+        """Give a few steps to each of the few seeds that start close to the best fit."""
+        seeds = self._seeds
+        for make in (
+            *(partial(seeds.fit, 0, order, surplus=surplus) for surplus in SURPLUS[::-1]),
+            partial(seeds.tuned, order),
+        ):
+            if not (stopped() or self._settled(order)):
+                with suppress(*BREAKDOWNS):
+                    self._try_briefly(make(self._guess(order)))
+        source = None
+        while order in self.best and source is not self._sources[order] and not stopped():
+            source = self._sources[order]
+            self._try_close(order, islice(moves.exchanges(source), EXCHANGES))
+
+    def spread(self, orders: Sequence[int], stopped: Callable[[], bool]) -> None:
+        """Let the orders of a list seed one another, until none gains by it."""
+        done: dict[tuple[int, int], Fit] = {}
+        links = [(a, b) for a in orders for b in orders if 0 < abs(a - b) <= REACH]
+        while fresh := [link for link in links if done.get(link) is not self._sources.get(link[0])]:
+            for giver, order in fresh:
+                done[giver, order] = source = self._sources[giver]
+                if stopped():
+                    return
+                for modes in islice(moves.toward(source, order), NEIGHBOURS):
+                    if not self._settled(order):
+                        with suppress(*BREAKDOWNS):
+                            self._try_briefly(
+                                Fit.first(self._target, modes, self._guess(order)), SPREAD_AHEAD
+                            )
+
+    def _try_close(self, order: int, stream: Iterator[Modes]) -> None:
+        if self._settled(order):
+            return
+        with suppress(*BREAKDOWNS):
+            best = self.best[order]
+            for modes in stream:
+                fit = Fit.first(self._target, modes, best.error)
+                if fit.merit < CLOSE * best.merit:
+                    self._try_briefly(fit)
+
+    def _try_briefly(self, fit: Fit, ahead: int = 0) -> None:
+        best = self.best.get(fit.modes.order)
+        self._try(fit, best and Rival(WORTH * best.merit, 1, ahead or AHEAD), self._glanced)
+
+    def _try(self, fit: Fit, rival: Rival | None, tried: dict[int, list[float]]) -> None:
+        costs = tried.setdefault(fit.modes.order, [])
+        if math.isfinite(fit.cost) and not any(
+            math.isclose(c, fit.cost, rel_tol=1e-6) for c in costs
+        ):
+            costs.append(fit.cost)
+            fit = descend(fit, self._steps, SHORT_RTOL, self._observe, rival).fit
+            best = self.best.get(fit.modes.order)
+            if not best or fit.merit < (1 - 1e-5) * best.merit:
+                self.offer(fit)
+
+    def _guess(self, order: int) -> float:
+        return self.best[order].error if order in self.best else 1.0
 
     def focus(self, orders: Sequence[int]) -> None:
         """Make these the orders asked for, with fresh lists of seeds."""
@@ -121,12 +184,8 @@ class Search:
             modes = next(stream, None)
             if modes is None:
                 return False
-            fit = Fit.first(self._target, modes, rival.error if rival else 1.0)
-            tried = self._tried.setdefault(modes.order, [])
-            if math.isfinite(fit.cost) and not np.isclose(tried, fit.cost, 1e-6, 0).any():
-                tried.append(fit.cost)
-                merit = rival.merit if rival else math.inf
-                self.offer(descend(fit, self._steps, SHORT_RTOL, self._observe, merit).fit)
+            fit = Fit.first(self._target, modes, self._guess(order))
+            self._try(fit, rival and Rival(rival.merit), self._tried)
         except BREAKDOWNS:
             pass  # one seed among many
         return True
@@ -139,16 +198,11 @@ class Search:
 
     def _enqueue_moves(self, source: Fit, order: int) -> None:
         change = order - source.modes.order
-        if change == 0:
-            self._enqueue(1, order, moves.exchanges(source), source)
-        elif -REACH <= change < 0:
-            self._enqueue(0.5, order, moves.removals(source, -change), source)
-        elif 0 < change <= REACH:
-            self._enqueue(0.5, order, moves.additions(source, change == 2), source)
+        if abs(change) <= REACH:
+            self._enqueue(0.5 if change else 1, order, moves.toward(source, order), source)
 
     def _balanced(self, kind: int, order: int, surplus: int = 0) -> Modes:
-        guess = self.best[order].error if order in self.best else 1.0
-        return self._seeds.fit(kind, order, guess, surplus).modes
+        return self._seeds.fit(kind, order, self._guess(order), surplus).modes
 
     def _balanced_seeds(self, order: int) -> Iterator[Modes]:
         return (self._balanced(kind, order) for kind in range(len(self._seeds)))

@@ -54,9 +54,16 @@ class Seeds:
 
     def fit(self, kind: int, order: int, error: float = 1.0, surplus: int = 0) -> Fit:
         """A truncation with `surplus` more states, pruned to the order. `error` is a guess."""
-        source, target = self._sources[kind], self._target
-        modes = modes_of(source.balancing().truncate(order + source.surplus + surplus), target)
-        return moves.resized(Fit.first(target, modes, error), order)
+        source = self._sources[kind]
+        return self._pruned(source.balancing(), order, source.surplus + surplus, error)
+
+    def tuned(self, order: int, error: float) -> Fit:
+        """The truncation in the weights of time for which the lower bound is tightest."""
+        objective = self._target.whitened.objective
+        (Zc, Zo), states = objective.bound.factors(order), objective.weighted.states
+        return self._pruned(
+            Balancing(objective.full.model, Zc[states], Zo[states]), order, 0, error
+        )
 
     def leading_fits(self, order: int, error: float) -> list[Fit]:
         """One truncation of each leading kind that does not break down."""
@@ -65,6 +72,10 @@ class Seeds:
             with suppress(*BREAKDOWNS):
                 fits.append(self.fit(kind, order, error))
         return [fit for fit in fits if math.isfinite(fit.merit)]
+
+    def _pruned(self, balancing: Balancing, order: int, surplus: int, error: float) -> Fit:
+        modes = modes_of(balancing.truncate(order + surplus), self._target)
+        return moves.pruned(Fit.first(self._target, modes, error), order)
 
     def _limit(self, response: Response, fraction: float) -> Balancing:
         horizon = response.horizon

@@ -20,7 +20,7 @@ from .modes import OVERHEAD, Fit, Modes, diagonalize, make_modes
 
 # With more unknowns than this, each direction only moves along its own gradient.
 MOST_FREE_TURNS = 400
-# The Jacobian's Gram matrix is accurate enough for a damping above this.
+# The Jacobian's Gram matrix is accurate enough if it or the damping has no eigenvalue below this.
 GRAM_DAMPING = 1e-13
 # The damping that holds an unknown at its bound.
 HELD = 1e12
@@ -30,7 +30,8 @@ class Tangent:
     """The Jacobian of a fit's residual.
 
     Each mode has `width` complex unknowns: its exponent, and the turns of its direction.
-    A step is the real vector that `split` makes of them, each scaled by its column's norm.
+    A step is the real vector that `split` makes of them, each times its entry of `units`.
+    `normal` is JᵀJ, and `rest` the remainder of the Hessian, if any is known.
     """
 
     def __init__(self, fit: Fit) -> None:
@@ -48,10 +49,11 @@ class Tangent:
         gram = self._gram()
         # The second term keeps a mode that hardly matters from taking an enormous step.
         self._scales = np.sqrt(abs(gram.diagonal()) + fit.cost)
-        self._normal = gram / self._scales / self._scales[:, None]
+        self.normal = gram / self._scales / self._scales[:, None]
         natural = np.ones((k, self.width))
         natural[:, 0] = spreads
-        self._units = self._scales * np.r_[natural.ravel(), natural.ravel()[self._pairs]]
+        self.units = self._scales * np.r_[natural.ravel(), natural.ravel()[self._pairs]]
+        self.rest: Array | None = None
         self.gradient = self.pull(fit.residual)
         fit.target.work += 2 * OVERHEAD + 2 * W.size * (W.shape[1] + 4 * len(fit.R) + 100)
 
@@ -98,20 +100,30 @@ class Tangent:
         changes = merge(step / self._scales, self._pairs) * self._amplitudes.T
         return np.asarray(self._W @ split(changes.conj(), self._pairs).T)
 
+    def promise(self, step: Array, image: Array) -> float:
+        """The fall of the cost that the quadratic model foretells for a step and its image."""
+        bend = 0 if self.rest is None else step @ self.rest @ step
+        return float(2 * step @ self.gradient - np.vdot(image, image) - bend)
+
     def solver(self, damping: float, held: Array) -> Array:
-        """The Cholesky factor of JᵀJ + damping, with the `held` unknowns immobile."""
+        """The Cholesky factor of the Hessian plus damping, with the `held` unknowns immobile."""
         diagonal = np.where(held, HELD, damping)
         self.fit.target.work += len(held) ** 3
-        if damping >= GRAM_DAMPING:
-            R, failed = la.lapack.dpotrf(self._normal + np.diag(diagonal))
-            if not failed:
+        damped = self.normal + np.diag(diagonal)
+        if self.rest is not None:
+            R, failed = la.lapack.dpotrf(damped + self.rest)
+            if not failed and _resolved(R, damping):
                 return np.asarray(R)
+        self.rest = None
+        R, failed = la.lapack.dpotrf(damped)
+        if not failed and _resolved(R, damping):
+            return np.asarray(R)
         return triangle(np.vstack([np.diag(diagonal**0.5), self._triangle]))
 
     def bounds(self) -> tuple[Array, Array]:
         """The least and the greatest step that keep each exponent admissible."""
         fit, target = self.fit, self.fit.target
-        lower, upper = np.full((2, len(self._units)), np.inf) * [[-1], [1]]
+        lower, upper = np.full((2, len(self.units)), np.inf) * [[-1], [1]]
         rates = slice(0, len(self._pairs), self.width)
         lower[rates] = target.lowest - fit.exponents.real
         upper[rates] = target.highest - fit.exponents.real
@@ -119,12 +131,12 @@ class Tangent:
             lower[rates] = np.expm1(lower[rates]) if target.horizon.start else -np.inf
             upper[rates] = np.expm1(upper[rates])
         upper[len(self._pairs) :: self.width] = target.speed - fit.exponents.imag[fit.modes.pairs]
-        return lower * self._units, upper * self._units
+        return lower * self.units, upper * self.units
 
     def move(self, step: Array) -> Modes:
         """The admissible modes that a step leads to."""
         modes, target = self.fit.modes, self.fit.target
-        changes = merge(step / self._units, self._pairs).reshape(-1, self.width)
+        changes = merge(step / self.units, self._pairs).reshape(-1, self.width)
         if target.horizon.discrete:
             changes[:, 0] *= modes.poles
         if self._injection is None:
@@ -168,3 +180,8 @@ class Tangent:
         if not np.isfinite(to_gain).all():
             return None
         return split((f.conj() * (1 + pairs)[:, None]).T, pairs), to_gain
+
+
+def _resolved(R: Array, damping: float) -> bool:
+    """Whether rounding in the Gram matrix leaves its Cholesky factor R of any use."""
+    return damping >= GRAM_DAMPING or la.lapack.dpocon(R, 1.0)[0] >= GRAM_DAMPING

@@ -135,10 +135,17 @@ class LeastSquares(Reducer):
         orders = [r for r in orders if self._state(r).best.error > self._floor and r]
         if not (self._effort and orders):
             return
-        self._search.focus(orders)
+        search, stopped = self._search, lambda: self.observer.stopped
         for number in range(1, self._effort + 1):
             logger.info("search: round %d of %d at the orders %s", number, self._effort, orders)
-            self._search.run_round(number, lambda: self.observer.stopped)
+            if number == 1:
+                for order in orders:
+                    search.glance(order, stopped)
+                search.spread(orders, stopped)
+            else:
+                if number == 2:
+                    search.focus(orders)
+                search.run_round(number - 1, stopped)
             below: OrderState | None = None
             for order in orders:
                 self._polish(order)

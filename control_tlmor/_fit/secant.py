@@ -1,0 +1,70 @@
+"""The curvature that Gauss-Newton leaves out, learnt from the steps taken.
+
+Where the residual stays large, Gauss-Newton converges only linearly. Once the steps are small,
+a mode's unknowns mean the same from one step to the next, and the change of the gradient shows
+what JᵀJ lacks. See Dennis, Gay and Welsch (1981).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._dense.realization import Array
+from .modes import Fit
+from .tangent import Tangent
+
+# A step is small if it gains less than this share of the cost,
+SMALL_GAIN = 3e-3
+# and turns no direction by more than this.
+SMALL_TURN = 0.2
+# An update at nearly a right angle to its step would be huge, and is skipped.
+LEAST_COSINE = 1e-4
+
+
+class _Step(NamedTuple):
+    """A step and the gradient before it, in unscaled unknowns, and what it gained."""
+
+    change: Array
+    gradient: Array
+    gain: float
+
+
+class Secant:
+    """Symmetric rank-one updates of the part of the Hessian that is not JᵀJ."""
+
+    def __init__(self) -> None:
+        self._last: _Step | None = None
+        self._rest: Array | None = None
+
+    def record(self, tangent: Tangent, step: Array, reached: Fit) -> None:
+        """Note a step that was taken, or forget all if it was not small."""
+        fit, gain = tangent.fit, tangent.fit.cost - reached.cost
+        old, new = fit.modes, reached.modes
+        if (
+            gain < SMALL_GAIN * fit.cost
+            and np.array_equal(old.pairs, new.pairs)
+            and abs(old.directions - new.directions).max() < SMALL_TURN
+        ):
+            self._last = _Step(step / tangent.units, tangent.gradient * tangent.units, gain)
+        else:
+            self._last = self._rest = None
+
+    def teach(self, tangent: Tangent) -> None:
+        """Give the next tangent the learnt curvature, if that explains the last step better."""
+        last, units = self._last, tangent.units
+        if last is None:
+            return
+        step, before = last.change * units, last.gradient / units
+        outer = np.outer(units, units)
+        rest = np.zeros_like(outer) if self._rest is None else self._rest / outer
+        lacking = before - tangent.gradient - tangent.normal @ step
+        unexplained = lacking - rest @ step
+        along = unexplained @ step
+        if abs(along) > LEAST_COSINE * np.linalg.norm(unexplained) * np.linalg.norm(step):
+            rest += np.outer(unexplained, unexplained / along)
+        self._rest = rest * outer
+        # On a parabola, the mean of the slopes at the two ends gives the gain.
+        if abs((before + tangent.gradient) @ step - last.gain) < 0.5 * abs(lacking @ step):
+            tangent.rest = rest
