@@ -58,12 +58,12 @@ def test_the_second_order_correction_lowers_the_cost_of_a_step(monkeypatch):
 
     def spy(tangent, trial, *args):
         corrected = original(tangent, trial, *args)
-        gains.append(corrected.cost < trial.cost)
+        gains.append(corrected[0].cost < trial.cost)
         return corrected
 
     monkeypatch.setattr(levenberg_marquardt, "_corrected", spy)
     G = models.mass_spring_chain(12, channels=2)
-    ct.tl_h2opt(G, 10, 10, init="balred", response="impulse", warn_unstable=False)
+    ct.tl_h2opt(G, range(8, 15), 10, init="balred", response="impulse", warn_unstable=False)
     assert np.mean(gains) > 0.5
 
 

@@ -40,6 +40,14 @@ def test_the_unstable_part_is_kept_and_the_rest_reduced(reduce, part, dt):
         reduce(G, n - 1, np.inf)
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_a_scattered_triple_pole_keeps_its_response(seed):
+    part = ct.ss(UNSTABLE["triple integrator"])
+    G = (part + STABLE).sample(0.1) if seed % 2 else part + STABLE
+    mixed = truth.transformed(G, np.random.default_rng(seed).normal(size=(7, 7)))
+    assert truth.error(G, ct.tl_balred(mixed, 7, np.inf), 5.0) < 1e-6
+
+
 @truth.ANY_STABILITY
 @every_reducer
 @pytest.mark.parametrize("tau", [1.0, (0.2, 1.0)])

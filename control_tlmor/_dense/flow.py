@@ -34,6 +34,8 @@ COARSEST_CELL = -5
 _SERIES = np.array([0, *(1 / math.factorial(k) for k in range(1, 20))]).reshape(5, 4)
 # From this many states on, groups of them that do not touch are treated apart.
 LEAST_SPLIT = 64
+# Up to this many, the spectral norm is cheap.
+SMALL = 64
 # A transition matrix below this has nothing left to add, however the state is scaled.
 EXTINCT = 1e-60
 # The last level at which 2^level is a float.
@@ -56,6 +58,9 @@ class Flow:
     def _level(self, coarsest: int) -> int:
         size = abs(self.A)
         norm = max(size.sum(axis=0).max(initial=0), size.sum(axis=1).max(initial=0))
+        if 2.0**-coarsest <= norm < math.inf and len(size) <= SMALL:
+            # The sharper norm usually lets a model share the cell, and the factors, of its system.
+            norm = la.svdvals(size, check_finite=False)[0]
         return min(coarsest, -math.frexp(norm)[1])
 
     def step(self, level: int) -> Array:
@@ -203,9 +208,9 @@ def _squares(X: Array, discrete: bool) -> Iterator[Array]:
     diagonal(E)[...] = diagonal(E) if discrete else 1 + offset
     while True:
         yield E
-        apart = E.copy()
-        diagonal(apart)[...] = 0
-        offset = offset * (2 + offset) + np.einsum("...ij,...ji->...i", apart, apart)
+        returns = E * E.swapaxes(-1, -2)
+        diagonal(returns)[...] = 0
+        offset = offset * (2 + offset) + returns.sum(axis=-1)
         E = E @ E
         near_one, plain = abs(offset) < 0.5, diagonal(E)
         offset = np.where(near_one, offset, plain - 1)

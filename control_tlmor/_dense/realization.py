@@ -89,7 +89,7 @@ def triangle(matrix: Array) -> Array:
     """The R of a QR factorisation, with no more rows than columns."""
     if not matrix.size:
         return matrix[: min(matrix.shape)]
-    packed = la.lapack.dgeqrf(matrix, lwork=64 * matrix.shape[1])[0]
+    packed = la.lapack.dgeqrt(min(16, *matrix.shape), matrix)[0]
     return np.triu(packed[: matrix.shape[1]])
 
 

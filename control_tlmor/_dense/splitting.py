@@ -21,6 +21,8 @@ from .units import normalize, tidy
 
 # Entries are moved by this much to see how far rounding can have moved each pole.
 NUDGE = 10 * EPS
+# A change of coordinates can have left errors this large, and scattered a repeated pole by them.
+SHOVE = 1000 * EPS
 # A pole that is this far inside, relative to its block of A, is stable if it stands alone.
 SURELY_INSIDE = 1e-6
 # Rounding scatters a repeated pole on a circle, at most this many of its moves apart.
@@ -152,15 +154,20 @@ def _classify(
     blur = np.maximum(BOUNDARY * scales, resolution)
     if (margins > np.maximum(SURELY_INSIDE * scales, resolution)).all():
         return values, margins < 0, blur
-    moves = np.zeros(len(A))
-    for other in (A + NUDGE * generic(A.shape) * A, *([] if twin is None else [twin.A])):
-        gaps = abs(values[:, None] - eigenvalues(other).values)
-        moves = np.maximum(moves, gaps.min(axis=1, initial=np.inf))
+
+    def moved(other: Array) -> Array:
+        return np.asarray(abs(values[:, None] - eigenvalues(other).values).min(1, initial=np.inf))
+
+    moves, wide = (moved(A + nudge * generic(A.shape) * A) for nudge in (NUDGE, SHOVE))
+    moves = moves if twin is None else np.maximum(moves, moved(twin.A))
     lasting = margins <= np.maximum(blur, np.minimum(2 * moves, SURELY_INSIDE * scales))
-    near = abs(values[:, None] - values) <= SCATTER * np.minimum(moves[:, None], moves)
+    wide = np.maximum(moves, wide)
+    near = abs(values[:, None] - values) <= SCATTER * np.minimum(wide[:, None], wide)
     while (more := near[:, lasting].any(axis=1) & ~lasting).any():
         lasting |= more
-    return values, lasting, np.where(lasting, np.maximum(blur, 2 * moves), blur)
+    # One pole of a scatter can move little by luck, yet is as uncertain as the whole is wide.
+    reach = np.maximum(2 * moves, (near * abs(values[:, None] - values)).max(axis=1))
+    return values, lasting, np.where(lasting, np.maximum(blur, reach), blur)
 
 
 def disagreement(system: Parts, other: Realization, discrete: bool) -> float:

@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dpotrs
 
 from .._dense.realization import Array
 from .embedding import UnresolvedError
-from .modes import ROUNDING, Fit
+from .modes import ROUNDING, UNPRICED_AMPLITUDE, Fit
 from .moves import crossed
 from .secant import Secant
 from .tangent import Tangent
@@ -27,6 +27,8 @@ POOR_GAIN, BITE = 0.25, 0.1
 PATIENCE, STALL, MOST_STALL = 30, 100.0, 0.01
 # It goes on while the second half of them gains less than this share of the first half.
 CLOSING = 0.5
+# A step with learnt curvature gains many digits, so it is taken for this share of the tolerance.
+FINAL_STEP = 0.01
 # Unknowns that hit a bound are held and the step is solved again, this many times at most.
 BOUND_PASSES = 4
 # A full descent may cross a double pole this often, with this many steps to prove each time.
@@ -71,7 +73,7 @@ def descend(
     `observe` sees each step and returns True to stop. With a `rival`, the descent is a trial.
     """
     damping, merits, secant = FIRST_DAMPING, [fit.merit], Secant()
-    crossings = 0 if rival else CROSSINGS
+    crossings, waivers = (0, 0) if rival else (CROSSINGS, CROSSINGS + 1)
     stall = min(STALL * math.sqrt(rtol), MOST_STALL)
     for _ in range(maxiter):
         # A change of the cost below this is rounding.
@@ -83,6 +85,10 @@ def descend(
         if not _stalled(merits, stall):
             better, damping = _step(Tangent(fit), damping, negligible, secant)
             message = "no step lowers the error by more than rtol"
+        if better is None and waivers and _overpriced(fit):
+            waivers, merits, secant = waivers - 1, merits[-1:], Secant()
+            fit, damping = Fit(fit.target, fit.modes, ROUNDING, fit.error), FIRST_DAMPING
+            continue
         if better is None and crossings:
             crossings -= 1
             better, damping = _across(fit, negligible), FIRST_DAMPING
@@ -125,6 +131,11 @@ def _across(fit: Fit, negligible: float) -> Fit | None:
     return None
 
 
+def _overpriced(fit: Fit) -> bool:
+    """Whether amplitudes that were large only on the way here bias an ordinary minimum."""
+    return fit.ridge > ROUNDING and fit.amplitude < UNPRICED_AMPLITUDE
+
+
 def _feels(fit: Fit, rtol: float) -> bool:
     """Whether the ridge, old or new, has any say in the cost."""
     return (max(fit.ridge, fit.next_ridge) * fit.amplitude) ** 2 > rtol * fit.cost
@@ -141,7 +152,7 @@ def _step(
         step, R = _bounded_step(tangent, damping, *bounds)
         image = tangent.image(step)
         promise = tangent.promise(step, image)
-        if 0 <= promise <= negligible:
+        if 0 <= promise <= negligible * (1 if tangent.rest is None else FINAL_STEP):
             if tangent.rest is not None:  # a guess must not have the last word
                 tangent.rest, rejected = None, False
                 continue

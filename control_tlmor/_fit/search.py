@@ -1,9 +1,10 @@
 """The search among local minima.
 
-The best fit of each order is kept, for the orders asked for and their neighbours. Each
-seeds the orders around it by the moves of `moves`, and every seed gets a short descent.
-Seeds wait in one queue, ranked by promise. The search goes in rounds, and what a round
-does is independent of how many follow, so more rounds are never worse.
+The best fit of each order is kept. A `glance` tries the few seeds that most often lead to a
+better one, and drops each as soon as it falls behind. The rounds that may follow are thorough:
+each order's best fit seeds the orders around it by the moves of `moves`, and the seeds wait in
+one queue, ranked by promise. What a round does is independent of how many follow, so more
+rounds are never worse.
 """
 
 from __future__ import annotations
@@ -40,7 +41,14 @@ REACH, NEIGHBOUR_DELAY = 2, 1.5
 SURPLUS = (4, 12)
 # Nothing below this relative error is worth searching for.
 FLOOR = 1e-14
-AHEAD, WORTH, CLOSE, EXCHANGES, NEIGHBOURS, SPREAD_AHEAD = 3, 0.997, 1.2, 4, 2, 6
+# A brief descent must be on course to get this far below the best in this many more steps.
+WORTH, AHEAD = 0.997, 5
+# A glance tries this many exchanges, if they start within this ratio of the best,
+EXCHANGES, CLOSE = 2, 1.2
+# and this many moves from each neighbour in a list.
+NEIGHBOURS = 2
+# It ends if the lower bound is within this ratio.
+PROVED = 1.01
 
 
 @dataclass(order=True)
@@ -72,9 +80,11 @@ class Search:
         self._tried: dict[int, list[float]] = {}
         self._glanced: dict[int, list[float]] = {}
 
-    def offer(self, fit: Fit) -> None:
-        """Keep the fit if it is the best of its order, and let it seed its neighbours."""
+    def offer(self, fit: Fit, seed: Fit | None = None) -> None:
+        """Keep the fit if it is the best of its order, and note the seed that it came from."""
         order = fit.modes.order
+        if seed:
+            self._glanced.setdefault(order, []).append(seed.cost)
         if order not in self.best or fit.merit < self.best[order].merit:
             self.best[order] = fit
         if order not in self._sources or fit.merit < SAME * self._sources[order].merit:
@@ -82,50 +92,39 @@ class Search:
             for other in self._open:
                 self._enqueue_moves(fit, other)
 
-    def glance(self, order: int, stopped: Callable[[], bool]) -> None:
-        """Give a few steps to each of the few seeds that start close to the best fit."""
+    def glance(self, orders: Sequence[int], stopped: Callable[[], bool]) -> None:
+        """Try the likeliest seeds briefly, then moves from the best fits until none gains."""
         seeds = self._seeds
-        for make in (
-            *(partial(seeds.fit, 0, order, surplus=surplus) for surplus in SURPLUS[::-1]),
-            partial(seeds.tuned, order),
-        ):
-            if not (stopped() or self._settled(order)):
-                with suppress(*BREAKDOWNS):
-                    self._try_briefly(make(self._guess(order)))
-        source = None
-        while order in self.best and source is not self._sources[order] and not stopped():
-            source = self._sources[order]
-            self._try_close(order, islice(moves.exchanges(source), EXCHANGES))
-
-    def spread(self, orders: Sequence[int], stopped: Callable[[], bool]) -> None:
-        """Let the orders of a list seed one another, until none gains by it."""
+        for order in orders:
+            makers = [partial(seeds.fit, 0, order, surplus=s) for s in (*SURPLUS[::-1], 0)]
+            for make in (*makers, partial(seeds.tuned, order)):
+                if not (stopped() or self._proved(order)):
+                    with suppress(*BREAKDOWNS):
+                        self._try_briefly(make(self._guess(order)))
         done: dict[tuple[int, int], Fit] = {}
-        links = [(a, b) for a in orders for b in orders if 0 < abs(a - b) <= REACH]
+        links = [(a, b) for a in orders for b in orders if abs(a - b) <= REACH]
         while fresh := [link for link in links if done.get(link) is not self._sources.get(link[0])]:
             for giver, order in fresh:
-                done[giver, order] = source = self._sources[giver]
-                if stopped():
-                    return
-                for modes in islice(moves.toward(source, order), NEIGHBOURS):
-                    if not self._settled(order):
-                        with suppress(*BREAKDOWNS):
-                            self._try_briefly(
-                                Fit.first(self._target, modes, self._guess(order)), SPREAD_AHEAD
-                            )
+                done[giver, order] = self._sources[giver]
+                if not (stopped() or self._proved(order)):
+                    with suppress(*BREAKDOWNS):
+                        self._try_moves(self._sources[giver], order)
 
-    def _try_close(self, order: int, stream: Iterator[Modes]) -> None:
-        if self._settled(order):
-            return
-        with suppress(*BREAKDOWNS):
-            best = self.best[order]
-            for modes in stream:
-                fit = Fit.first(self._target, modes, best.error)
-                if fit.merit < CLOSE * best.merit:
-                    self._try_briefly(fit)
+    def _proved(self, order: int) -> bool:
+        """Whether no model can be noticeably better than the best fit."""
+        least = self._target.whitened.objective.bound.at(order) / self._target.size
+        return self._settled(order) or self._guess(order) < PROVED * least
 
-    def _try_briefly(self, fit: Fit, ahead: int = 0) -> None:
+    def _try_moves(self, source: Fit, order: int) -> None:
+        own = source.modes.order == order
+        for modes in islice(moves.toward(source, order), EXCHANGES if own else NEIGHBOURS):
+            fit = Fit.first(self._target, modes, self._guess(order))
+            if not own or fit.merit < CLOSE * source.merit:
+                self._try_briefly(fit)
+
+    def _try_briefly(self, fit: Fit) -> None:
         best = self.best.get(fit.modes.order)
-        self._try(fit, best and Rival(WORTH * best.merit, 1, ahead or AHEAD), self._glanced)
+        self._try(fit, best and Rival(WORTH * best.merit, 1, AHEAD), self._glanced)
 
     def _try(self, fit: Fit, rival: Rival | None, tried: dict[int, list[float]]) -> None:
         costs = tried.setdefault(fit.modes.order, [])

@@ -139,9 +139,7 @@ class LeastSquares(Reducer):
         for number in range(1, self._effort + 1):
             logger.info("search: round %d of %d at the orders %s", number, self._effort, orders)
             if number == 1:
-                for order in orders:
-                    search.glance(order, stopped)
-                search.spread(orders, stopped)
+                search.glance(orders, stopped)
             else:
                 if number == 2:
                     search.focus(orders)
@@ -200,7 +198,7 @@ class LeastSquares(Reducer):
                 state.fail(UNRESOLVED)
             return
         state.finish(descent.fit, self._verified(descent), self.is_exact(state.best))
-        self._search.offer(descent.fit)
+        self._search.offer(descent.fit, fit)
 
     def _verified(self, descent: Descent) -> Outcome:
         """The descent's model, measured by a method that knows nothing of its grid."""
