@@ -9,7 +9,7 @@ import control_tlmor  # noqa: F401
 TAU, DRAWS = 5.0, 10
 SIZES = [(6, 1, 2), (12, 1, 4), (25, 2, 6), (50, 2, 8), (100, 8, 12)]
 
-np.random.seed(1)
+np.random.seed(1)  # noqa: NPY002 (rss draws from the global state)
 table("States", "Channels", "r", "Seconds", "Over IRKA's", "Error over IRKA's", "Over `tl_bound`")
 for states, channels, r in SIZES:
     ours, theirs, ratios = 0.0, 0.0, []

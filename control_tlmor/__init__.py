@@ -9,6 +9,7 @@ Importing this package adds its ``tl_*`` functions to `control` and `control.mat
 
 from . import models
 from ._files.load import load_model
+from ._files.save import save_model
 from ._front.balreal import tl_balreal
 from ._front.balred import tl_balred
 from ._front.bound import tl_bound
@@ -36,6 +37,7 @@ __all__ = [
     "expm_frechet_adjoint",
     "load_model",
     "models",
+    "save_model",
     "tl_balreal",
     "tl_balred",
     "tl_bound",

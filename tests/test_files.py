@@ -33,6 +33,13 @@ def save_hdf5(path, variables):
             node.attrs["MATLAB_sparse"] = np.uint64(value.shape[0])
             node["data"], node["ir"] = value.data, value.indices.astype(np.uint64)
             node["jc"] = value.indptr.astype(np.uint64)
+        elif isinstance(value, np.ndarray) and value.dtype == object:
+            for k, item in enumerate(value.flat):
+                store(group.file.require_group("#refs#"), f"{name}{k}", item)
+            refs = [[group.file[f"#refs#/{name}{k}"].ref] for k in range(value.size)]
+            node, kind = group.create_dataset(name, data=refs, dtype=h5py.ref_dtype), "cell"
+        elif isinstance(value, bool):
+            node, kind = group.create_dataset(name, data=np.uint8([[value]])), "logical"
         elif np.size(value):
             node, kind = group.create_dataset(name, data=np.atleast_2d(value).T), "double"
         else:
@@ -59,11 +66,16 @@ def check(G, D=0, dt=0, E=None):
     ("variables", "expected"),
     [
         (MODEL, {}),
-        ({"a": A, "b": B.T, "c": C, "d": [[4, 5]], "other": [1]}, {"D": [[4], [5]]}),
+        ({"a": A, "b": B.T, "c": C, "d": [[4, 5]]}, {"D": [[4], [5]]}),
         ({"model": {**MODEL, "Ts": 0.1}, "notes": {"x": 1}}, {"dt": 0.1}),
         ({"A": sp.csc_matrix(A * 1.0), "B": B.astype(np.uint8), "C": sp.csc_matrix(C * 1.0)}, {}),
         ({**MODEL, "D": np.zeros((0, 0)), "E": np.zeros((0, 0)), "Ts": -1}, {"dt": True}),
         ({**MODEL, "D": 7, "dt": 0}, {"D": 7}),
+        ({**MODEL, "dt": True}, {"dt": True}),
+        ({"plant": {**MODEL, "Ts": True}}, {"dt": True}),
+        ({**MODEL, "dt": np.uint8(1)}, {"dt": 1}),
+        ({**MODEL, "Ts": np.zeros((0, 0)), "dt": 0.5}, {"dt": 0.5}),
+        ({"runs": np.array([1.0, {"x": {"plant": MODEL}}], object), "a": 1, "b": 2, "c": 3}, {}),
         ({**MODEL, "E": sp.csc_matrix(E)}, {"E": E}),
     ],
 )
@@ -74,7 +86,8 @@ def test_mat_files(tmp_path, save, variables, expected):
 
 def test_npz_version_4_and_a_missing_extension(tmp_path):
     np.savez(tmp_path / "one.npz", a=A, b=B.ravel(), c=C, dt=True, junk=np.array([{}]))
-    check(load_model(str(tmp_path / "one.npz")), dt=True)
+    with pytest.warns(UserWarning, match="took dt for the sampling time"):
+        check(load_model(str(tmp_path / "one.npz")), dt=True)
     scipy.io.savemat(tmp_path / "two.mat", MODEL, format="4")
     check(load_model(tmp_path / "two"))
 
@@ -85,7 +98,18 @@ def write_set(folder, pattern, matrices):
             scipy.io.mmwrite(file, matrix)
 
 
-@pytest.mark.parametrize("pattern", ["my_model.{}", "my_model_{}.mtx", "my_model.{}.mtx", "{}.mtx"])
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "my_model.{}",
+        "my_model_{}.mtx",
+        "my_model.{}.mtx",
+        "{}.mtx",
+        "{}25.mtx",
+        "{}_my_model.mm",
+        "x_{}_3.mtx",
+    ],
+)
 def test_matrix_market_sets(tmp_path, pattern):
     write_set(tmp_path, pattern, {"A": sp.coo_matrix(A), "B": B, "c": C * 1.0, "E": E})
     for path in (tmp_path, tmp_path / pattern.format("A"), tmp_path / pattern.format("c")):
@@ -146,7 +170,7 @@ def test_damaged_matrix_market(tmp_path, text, message):
     [
         ({"A": A, "B": B, "hsv": [1]}, "C is missing.*A, B, hsv"),
         ({"one": MODEL, "two": MODEL}, r"several models \(one, two\)"),
-        ({**MODEL, "a": A, "b": B, "c": C}, "two models"),
+        ({**MODEL, "a": A, "b": B, "c": C}, "several models"),
         ({**MODEL, "E": np.ones((3, 3))}, "E is singular"),
         ({**MODEL, "A": 1j * A}, "A has complex"),
         ({**MODEL, "B": "text"}, "B must be a matrix of real numbers"),
@@ -167,7 +191,7 @@ def test_matrix_market_cut_inside_its_last_number(tmp_path):
         load_model(tmp_path)
 
 
-def test_matlab_objects(tmp_path):
+def test_objects_without_their_data(tmp_path):
     def element(kind, data):
         return struct.pack("<II", kind, len(data)) + data.ljust(-(-len(data) // 8) * 8, b"\0")
 
@@ -186,7 +210,7 @@ def test_matlab_objects(tmp_path):
     with h5py.File(tmp_path / "new.mat", "r+") as file:
         file["plant"].attrs["MATLAB_class"] = np.bytes_("ss")
     for name in ("old.mat", "new.mat"):
-        with pytest.raises(ValueError, match=r"ssdata\(plant\); save\("):
+        with pytest.raises(ValueError, match=r"ssdata\(plant\); save\(|pip install"):
             load_model(tmp_path / name)
 
 
@@ -204,6 +228,15 @@ def test_truncated_files(tmp_path, kind):
         path.write_bytes(data[:size])
         with pytest.raises(ValueError, match="truncated"):
             load_model(path)
+
+
+def test_a_bad_type_does_not_reach_the_parser(tmp_path):
+    scipy.io.savemat(path := tmp_path / "model.mat", {**MODEL, "A": A * 1.0})
+    doubles = struct.pack("<II", 9, 72)
+    path.write_bytes(path.read_bytes().replace(doubles, struct.pack("<II", 0x7F09, 72)))
+    with pytest.raises(ValueError, match="damaged") as caught:
+        load_model(path)
+    assert "unknown type" in str(caught.value.__cause__)
 
 
 def test_unrelated_and_absent_files(tmp_path):

@@ -22,6 +22,12 @@ def benchmark_path(name):
     return path
 
 
+def public_file(name):
+    if not (path := MODELS.parent / "files" / name).exists():
+        pytest.skip(f"{name} is not among the public files")
+    return path
+
+
 def dense(matrix):
     return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix, float)
 

@@ -1,1 +1,1 @@
-"""Reading models from files. Nothing here unpickles or runs anything."""
+"""Models in files. Nothing here unpickles or runs anything."""

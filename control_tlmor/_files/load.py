@@ -3,36 +3,58 @@
 from __future__ import annotations
 
 import os
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from .._input import arguments
-from .._input.sparse_system import SparseStateSpace
+from .._host.guard import computing, warn
+from .._input import arguments, matrices, time_base
 from .._input.systems import to_dense
+from .._input.time_base import TimeBase
+from . import choice, hints
+from .forms import FORMS
 from .matlab import open_mat
-from .matrix_market import find_set
 from .npz import open_npz
-from .variables import Variables, model_variables
+from .sets import by_file_name, find_set
+from .stored import Stored
+from .workspace import Workspace
 
-FORMS = "a .mat file, an .npz file, or Matrix Market files name.A, name_A.mtx or folder/A.mtx"
+FILES = "a .mat file, an .npz file, or one Matrix Market or .mat file for each matrix"
 
 
-def load_model(path: str | os.PathLike[str], *, sparse: bool = False) -> Any:
-    """Load a state-space model from a MATLAB, NumPy or Matrix Market file.
+def load_model(
+    path: str | os.PathLike[str],
+    sparse: bool = False,
+    *,
+    model: str | None = None,
+    names: Mapping[str, str] | None = None,
+    dt: float | bool | None = None,
+) -> Any:
+    """Load a linear model from MATLAB, Modelica, NumPy or Matrix Market files.
 
-    The file must hold A, B and C, and may hold D, an invertible E, and a sampling
-    time ``Ts`` or ``dt``. The names may be in either letter case, at the top level
-    or in one struct. Nothing is ever unpickled.
+    The model may be a MATLAB ``ss``, ``tf``, ``zpk`` or ``sss`` object; the matrices
+    A, B, C and perhaps D, E and ``Ts``; the M, D, K, B, C of a second-order model; or
+    ``ABCD`` with ``nx``. It may lie inside structs and cells. Whatever had to be
+    guessed is said in a warning. Nothing in a file is ever run or unpickled.
 
     Parameters
     ----------
     path : str or path-like
-        A ``.mat`` file (version 7.3 needs h5py), an ``.npz`` file, or a set of
-        Matrix Market files ``name.A``, ``name_A.mtx`` or ``folder/A.mtx``. For a
-        set, give any one of its files, their common stem, or their folder.
+        A ``.mat`` or ``.npz`` file. For one file to a matrix, such as ``name.A``,
+        ``A25.mtx`` or ``folder/A.mat``, give any of them, their stem or their folder.
     sparse : bool, default False
         Return a `SparseStateSpace`, as a model of over 10,000 states needs.
+    model : str, optional
+        The MATLAB expression of one model among several: ``"sys"``, ``"G.legs"``,
+        ``"rom{2}"``.
+    names : dict, optional
+        The variable for each role, as in ``{"A": "Amat", "B": "Bmat", "C": "Cmat"}``.
+        No others are read. The roles are A, B, C, D, E and Ts; or M, D, K, B and C
+        or Cp, and Cv; or ABCD and nx.
+    dt : float or True, optional
+        The time base, if the file has none: 0, a sampling time, or True or -1 for
+        an unspecified one.
 
     Returns
     -------
@@ -44,47 +66,125 @@ def load_model(path: str | os.PathLike[str], *, sparse: bool = False) -> Any:
     FileNotFoundError
         If there is no such file or set.
     ValueError
-        If the file is damaged, holds no usable model, or holds one too large.
+        If the file is damaged; if it holds no usable model, several, or one too
+        large; or if `dt` contradicts it.
     ImportError
-        If the file needs h5py and that is not installed.
+        If the file needs ``control_tlmor[matlab]`` or h5py, and that is missing.
+
+    See Also
+    --------
+    save_model
 
     Examples
     --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "lag.npz")
-    ...     np.savez(path, A=[[-2]], B=[1], C=[4])
-    ...     print(control_tlmor.load_model(path).dcgain())
+    ...     np.savez(path, F=[[-2]], G=[1], H=[4])
+    ...     lag = control_tlmor.load_model(path, names={"A": "F", "B": "G", "C": "H"})
+    >>> print(lag.dcgain())
     2.0
     """
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a string or a path, not {type(path).__name__}")
-    sparse, path = arguments.flag(sparse, "sparse"), Path(path).expanduser()
+    path, sparse = arguments.path(path), arguments.flag(sparse, "sparse")
+    if not isinstance(model, str | None):
+        raise TypeError(f"model must be a MATLAB expression such as 'sys', not {model!r}")
+    roles, dt = None if names is None else _roles(names), time_base.checked(dt)
     try:
-        with _open(path) as variables:
-            found = model_variables(variables)
-        system = SparseStateSpace(**found)
-        return system if sparse else to_dense(system, None)
+        with ExitStack() as stack, computing():
+            stored = _read(path, model, roles, stack)
+            _settle_time_base(stored, dt)
+            system = stored.system
+            system.name = stored.name or system.name
+            result = (
+                system if sparse else to_dense(system, stored.name, stored.states, stored.scalable)
+            )
+    except ImportError:
+        raise
     except (TypeError, ValueError) as error:
         raise ValueError(f"cannot load {path}: {error}") from error.__cause__
+    for note in stored.notes:
+        warn(f"{path.name}: {note}")
+    return result
 
 
-def _open(path: Path) -> AbstractContextManager[Variables]:
-    if (variables := find_set(path)) is not None:
-        return nullcontext(variables)
+def _roles(names: Any) -> dict[str, str]:
+    """The checked `names`, without the roles that it says are absent."""
+    if not isinstance(names, Mapping):
+        raise TypeError(f"names must be a dict such as {{'A': 'Amat', ...}}, not {names!r}")
+    known = {role.lower(): role for form in FORMS for part in form for role in part} | {"dt": "Ts"}
+    given = {
+        known.get(str(role).lower(), str(role)): name
+        for role, name in names.items()
+        if isinstance(name, str) or not matrices.absent(name)
+    }
+    if not all(isinstance(name, str) for name in given.values()):
+        raise TypeError(f"names must map each role to the name of a variable, not {names!r}")
+    if not any({*needed} <= {*given} <= {*needed, *optional} for needed, optional in FORMS):
+        forms = (f"{', '.join(needed)} and any of {', '.join(rest)}" for needed, rest in FORMS)
+        raise ValueError(f"names must have the roles {'; or '.join(forms)}. It has {list(given)}")
+    return given
+
+
+def _read(path: Path, model: str | None, names: dict[str, str] | None, stack: ExitStack) -> Stored:
+    own = _open(path, stack)
+    # A.mat is one of a set only if it holds no model by itself.
+    whole = own is not None and (
+        choice.holds_model(own) or bool(names and {*names.values()} <= {*own})
+    )
+    workspace = own if whole else find_set(path, stack) or own
+    if workspace is None:
+        if path.is_dir():
+            raise ValueError(f"the folder holds no Matrix Market files; expected {FILES}")
+        if path.is_file():
+            raise ValueError(f"it is not a model file of a known format; expected {FILES}")
+        raise FileNotFoundError(f"{path} does not exist; expected {FILES}")
+    if names is not None:
+        files = (
+            {} if workspace is own else by_file_name(path if path.is_dir() else path.parent, stack)
+        )
+        return choice.named({**files, **workspace}, model, names)
+    try:
+        return choice.choose(workspace, model)
+    except (ImportError, choice.SeveralModelsError):
+        raise
+    except (TypeError, ValueError) as error:
+        if not (fitting := hints.fitting_names(workspace)):
+            raise
+        options = "".join(f"\n    names={names}" for names in fitting)
+        raise ValueError(f"{error}\nThese have sizes that fit:{options}") from error.__cause__
+
+
+def _open(path: Path, stack: ExitStack) -> Workspace | None:
+    """The contents of the .mat or .npz file that a path names, if it names one."""
     if path.is_dir():
-        raise ValueError(f"the folder holds no Matrix Market files; expected {FORMS}")
-    # MATLAB's load adds the extension.
+        return None
+    # MATLAB's load adds the extension, but a set of that stem goes first.
     files = [file for file in (path, Path(f"{path}.mat"), Path(f"{path}.npz")) if file.is_file()]
-    if not files:
-        raise FileNotFoundError(f"{path} does not exist; expected {FORMS}")
+    if not files or (files[0] != path and find_set(path, stack)):
+        return None
     with files[0].open("rb") as file:
         head = file.read(16)
     suffix = files[0].suffix.lower()
     if not head:
         raise ValueError("the file is empty")
     if head.startswith(b"MATLAB") or (suffix == ".mat" and not head.startswith(b"PK")):
-        return open_mat(files[0])
-    if head.startswith(b"PK") or suffix == ".npz":
-        return open_npz(files[0])
-    raise ValueError(f"it is not a model file of a known format; expected {FORMS}")
+        return open_mat(files[0], stack)
+    return open_npz(files[0], stack) if head.startswith(b"PK") or suffix == ".npz" else None
+
+
+def _settle_time_base(stored: Stored, dt: TimeBase) -> None:
+    system = stored.system
+    if dt is None:
+        if not stored.timed and hints.looks_discrete(system):
+            stored.notes.append(
+                "it has no sampling time and was loaded as continuous, yet A looks discrete: it is "
+                "unstable now, with all its poles in the unit disc. Give dt= the sampling time or "
+                "True, or dt=0 if it is continuous"
+            )
+    elif stored.timed and not time_base.agree(system.dt, dt):
+        raise ValueError(
+            f"dt = {dt} contradicts the file's time base, dt = {system.dt}. If that came from a "
+            "stray variable, list the right ones in names="
+        )
+    elif not stored.timed or system.dt is True:
+        system.dt = dt

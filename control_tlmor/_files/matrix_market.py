@@ -1,4 +1,4 @@
-"""Sets of Matrix Market files, one for each matrix.
+"""Matrix Market files.
 
 The numbers are parsed here, strictly: SciPy's reader stops at the first character that
 it does not expect, and so reads 1,5 as 1 and 2.0D+03 as 2.
@@ -11,7 +11,6 @@ import gzip
 import io
 import re
 import zlib
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,34 +18,22 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._host.guard import warn
-from .variables import Variables
 
-# name.A, name.A.mtx, name_A.mtx or A.mtx, each optionally gzipped
-MEMBER = re.compile(
-    r"(?:(?P<name>.*?)(?:\.|_(?=[a-z]+\.mtx))|(?=[a-z]+\.mtx))"
-    r"(?P<key>[a-e]|ts|dt)(?:\.mtx)?(?:\.gz)?",
-    re.IGNORECASE,
-)
+# Enough bytes to hold the first word of the header, in any encoding.
+SNIFF = 256
 HEADER = re.compile(
-    r"\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern|complex)"
+    r"\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+"
+    r"(real|double|integer|unsigned-integer|pattern|complex)"
     r"\s+(general|symmetric|skew-symmetric|hermitian)",
     re.IGNORECASE,
 )
 
 
-def find_set(path: Path) -> Variables | None:
-    """The set that a folder holds, that a file belongs to, or whose common stem this is."""
-    member = MEMBER.fullmatch(path.name) if path.is_file() else None
-    folder = path if path.is_dir() else path.parent
-    sets: dict[str, dict[str, Any]] = {}
-    for file in sorted(folder.iterdir()) if folder.is_dir() else []:
-        if (match := MEMBER.fullmatch(file.name)) and file.is_file():
-            sets.setdefault(match["name"] or "", {})[match["key"]] = partial(read_matrix, file)
-    if not path.is_dir():
-        return sets.get((member["name"] or "") if member else path.name)
-    if len(sets) > 1 and "" not in sets:
-        raise ValueError(f"the folder holds several models ({', '.join(sets)}): name one of them")
-    return sets.get("") or next(iter(sets.values()), None)
+def is_matrix_market(path: Path) -> bool:
+    """Whether a file begins like one. A gzipped file is taken on trust."""
+    with path.open("rb") as file:
+        head = file.read(SNIFF)
+    return head.startswith(b"\x1f\x8b") or b"%matrixmarket" in head.replace(b"\0", b"").lower()
 
 
 def read_matrix(path: Path) -> Any:

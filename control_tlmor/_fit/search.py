@@ -124,9 +124,9 @@ class Search:
 
     def _try_briefly(self, fit: Fit) -> None:
         best = self.best.get(fit.modes.order)
-        self._try(fit, best and Rival(WORTH * best.merit, 1, AHEAD), self._glanced)
+        self._try(fit, Rival(WORTH * best.merit if best else math.inf, 1, AHEAD), self._glanced)
 
-    def _try(self, fit: Fit, rival: Rival | None, tried: dict[int, list[float]]) -> None:
+    def _try(self, fit: Fit, rival: Rival, tried: dict[int, list[float]]) -> None:
         costs = tried.setdefault(fit.modes.order, [])
         if math.isfinite(fit.cost) and not any(
             math.isclose(c, fit.cost, rel_tol=1e-6) for c in costs
@@ -184,7 +184,7 @@ class Search:
             if modes is None:
                 return False
             fit = Fit.first(self._target, modes, self._guess(order))
-            self._try(fit, rival and Rival(rival.merit), self._tried)
+            self._try(fit, Rival(rival.merit if rival else math.inf), self._tried)
         except BREAKDOWNS:
             pass  # one seed among many
         return True

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import operator
+import os
 from collections.abc import Sequence
 from numbers import Real
+from pathlib import Path
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -116,3 +118,10 @@ def _is_number(value: Any) -> bool:
     if isinstance(value, np.ndarray) and not value.ndim:
         value = value.item()
     return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def path(value: Any) -> Path:
+    """A checked path."""
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"path must be a string or a path, not {type(value).__name__}")
+    return Path(value).expanduser()

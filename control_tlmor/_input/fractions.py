@@ -52,18 +52,22 @@ def from_coefficients(
         return Converted(_realized(ratios, discrete, name), D, realize(twins, discrete)[0])
 
 
-def from_roots(zeros: Any, poles: Any, gains: Any, discrete: bool, name: str) -> Converted:
-    """The system with one input, these poles, and a row of zeros and a gain for each output."""
-    rows = [_upper(row, f"{name}'s zeros") for row in np.atleast_2d(zeros)]
-    gains = np.broadcast_to(np.ravel(matrices.real_matrix(gains, f"{name}'s gain")), len(rows))
-    upper = _upper(poles, f"{name}'s poles")
-    denominator, D, ratios = with_roots(upper), np.zeros((len(rows), 1)), []
+def from_roots(
+    entries: Sequence[Sequence[tuple[Any, Any, Any]]], discrete: bool, name: str
+) -> Converted:
+    """The system with these rows of (zeros, poles, gain)."""
+    D = np.zeros((len(entries), len(entries[0])))
+    ratios: list[list[Ratio]] = [[] for _ in entries]
     with computing():
-        for i, (row, gain) in enumerate(zip(rows, gains, strict=True)):
-            numerator = [Fraction(gain) * c for c in with_roots(row)]
+        for i, j in np.ndindex(*D.shape):
+            zeros, poles, gain = entries[i][j]
+            zeros, poles = _upper(zeros, f"{name}'s zeros"), _upper(poles, f"{name}'s poles")
+            gain = matrices.real_matrix(gain, f"{name}'s gain").item()
+            numerator = [Fraction(gain) * c for c in with_roots(zeros)]
+            denominator = with_roots(poles)
             _require_proper(len(numerator), len(denominator), name)
-            D[i], rest = divide(numerator, denominator)
-            ratios.append([Ratio(rest, upper, gain, row.copy)])
+            D[i, j], rest = divide(numerator, denominator)
+            ratios[i].append(Ratio(rest, poles, gain, zeros.copy))
         return Converted(_realized(ratios, discrete, name), D)
 
 

@@ -14,6 +14,15 @@ from .._sparse.factorization import is_singular
 MOST_ENTRIES = 2**28
 
 
+def absent(value: Any) -> bool:
+    """Whether an optional matrix is None, or MATLAB's []."""
+    return (
+        value is None
+        or (isinstance(value, list | tuple) and not value)
+        or 0 in getattr(value, "shape", ())
+    )
+
+
 def real_matrix(value: Any, name: str) -> Any:
     """A finite real array of at most two dimensions, or a CSC matrix if `value` is sparse."""
     try:

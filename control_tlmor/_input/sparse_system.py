@@ -30,8 +30,8 @@ class SparseStateSpace:
     E : (n, n) sparse matrix or array_like, optional
         The mass matrix, which must be invertible; the identity by default.
     dt : float, True or None, default 0
-        The time base, as in python-control. In discrete time the state
-        equation is ``E x[k+1] = A x[k] + B u[k]``.
+        The time base, as in python-control; MATLAB's -1 and ``[]`` mean True. In
+        discrete time the state equation is ``E x[k+1] = A x[k] + B u[k]``.
     inputs, outputs : str or list of str, optional
         The names of the signals.
     name : str, optional
@@ -76,7 +76,9 @@ class SparseStateSpace:
     ) -> None:
         A, self.B, self.C, self.D = matrices.state_space(A, B, C, D)
         self.A = sp.csc_matrix(A)
-        self.E = None if E is None else sp.csc_matrix(matrices.mass_matrix(E, self.nstates))
+        self.E = (
+            None if matrices.absent(E) else sp.csc_matrix(matrices.mass_matrix(E, self.nstates))
+        )
         self.dt = time_base.checked(dt)
         self.input_labels = _labels(inputs, self.ninputs, "inputs", "u")
         self.output_labels = _labels(outputs, self.noutputs, "outputs", "y")
@@ -101,8 +103,8 @@ class SparseStateSpace:
         Parameters
         ----------
         M, D, K : (n, n) sparse matrix or array_like
-            Mass, damping and stiffness. `M` must be invertible. `D` may be None
-            for no damping, and `K` may be singular, as with rigid-body modes.
+            Mass, damping and stiffness. `M` must be invertible. None or ``[]`` is a unit
+            mass or no damping, and `K` may be singular, as with rigid-body modes.
         B : (n, m) sparse matrix or array_like
             The forces.
         Cp, Cv : (p, n) sparse matrix or array_like, optional
@@ -124,17 +126,17 @@ class SparseStateSpace:
         >>> round(ct.tl_norm(spring, tau=np.pi) ** 2 / np.pi, 6)
         0.5
         """
-        if Cp is None and Cv is None:
+        if matrices.absent(Cp) and matrices.absent(Cv):
             raise ValueError("give the outputs as Cp (positions), Cv (velocities) or both")
         K = matrices.square(K, "K")
         n = K.shape[0]
-        M = matrices.mass_matrix(M, n, "M", "K")
-        D = sp.csc_matrix((n, n)) if D is None else matrices.matching(D, n, "D", "K")
+        M = sp.identity(n) if matrices.absent(M) else matrices.mass_matrix(M, n, "M", "K")
+        D = sp.csc_matrix((n, n)) if matrices.absent(D) else matrices.matching(D, n, "D", "K")
         B = matrices.input_matrix(B, n, "B")
         given = {
             key: matrices.output_matrix(C, n, key)
             for key, C in (("Cp", Cp), ("Cv", Cv))
-            if C is not None
+            if not matrices.absent(C)
         }
         if len({C.shape for C in given.values()}) > 1:
             raise ValueError("Cp and Cv must have the same number of rows, one for each output")

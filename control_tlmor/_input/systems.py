@@ -10,7 +10,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._dense.realization import Array, Realization
+from .._dense.realization import Array, Realization, balancing_units
 from .._host.guard import warn
 from .._sparse.factorization import equilibrated_solver
 from . import matrices, time_base
@@ -72,7 +72,7 @@ class System:
 
 def as_system(sys: SystemLike, name: str = "sys") -> System:
     """The checked form of the argument called `name`."""
-    system = _converted(sys, name)
+    system = converted(sys, name)
     _warn_without_time_base(system, name)
     return system
 
@@ -85,7 +85,7 @@ def as_pair(sys: SystemLike, other: SystemLike, name: str) -> tuple[System, Syst
 
 def as_group(sys: SystemLike, others: list[SystemLike], name: str) -> tuple[System, list[System]]:
     """A system and any number of models of it, all on one time base."""
-    system, models = _converted(sys, "sys"), [_converted(other, name) for other in others]
+    system, models = converted(sys, "sys"), [converted(other, name) for other in others]
     dt = system.dt
     for other, model in zip(others, models, strict=True):
         if model.D.shape != system.D.shape:
@@ -100,10 +100,10 @@ def as_group(sys: SystemLike, others: list[SystemLike], name: str) -> tuple[Syst
 
 def as_weight(weight: SystemLike, system: System, name: str) -> System:
     """A system that is to be connected to another, on that one's time base."""
-    converted = _converted(weight, name)
-    if converted.order and not isinstance(weight, tuple | list):
-        time_base.common(system.dt or 0, converted.dt, name)
-    return replace(converted, dt=system.dt)
+    own = converted(weight, name)
+    if own.order and not isinstance(weight, tuple | list):
+        time_base.common(system.dt or 0, own.dt, name)
+    return replace(own, dt=system.dt)
 
 
 def is_matrices(items: list[Any] | tuple[Any, ...]) -> bool:
@@ -116,7 +116,8 @@ def is_matrices(items: list[Any] | tuple[Any, ...]) -> bool:
     return getattr(first, "ndim", 0) == 2 or (isinstance(items, tuple) and np.ndim(first) == 0)
 
 
-def _converted(sys: SystemLike, name: str) -> System:
+def converted(sys: SystemLike, name: str) -> System:
+    """The checked form of an argument, whatever its time base."""
     # A scipy.signal system cannot exist unless that slow import has been made.
     signal = python.modules.get("scipy.signal")
     if isinstance(sys, tuple | list):
@@ -149,8 +150,13 @@ def _warn_without_time_base(system: System, name: str) -> None:
         )
 
 
-def to_dense(sys: SparseStateSpace, name: str | None) -> ct.StateSpace:
-    """The StateSpace of a sparse system, with its mass matrix solved for."""
+def to_dense(
+    sys: SparseStateSpace, name: str | None, states: list[str] | None = None, balance: bool = False
+) -> ct.StateSpace:
+    """The StateSpace of a sparse system, with its mass matrix solved for.
+
+    `balance` rescales the states, without which python-control evaluates a stiff structure badly.
+    """
     if sys.nstates > MOST_STATESPACE_STATES:
         raise ValueError(
             f"the model has {sys.nstates:,} states, too large for a dense StateSpace (the limit "
@@ -162,20 +168,27 @@ def to_dense(sys: SparseStateSpace, name: str | None) -> ct.StateSpace:
         A, B = solve(A), solve(B)
     system = as_system((A, B, sys.C, sys.D))
     system = replace(system, dt=sys.dt, inputs=sys.input_labels, outputs=sys.output_labels)
-    return system.like(system.realization(), system.D, name)
+    model = system.realization()
+    result = system.like(model.scaled(balancing_units(A)) if balance else model, system.D, name)
+    if states:
+        result.set_states(states)
+    return result
 
 
 def _from_scipy(sys: Any, signal: Any, discrete: bool, name: str) -> System:
     if isinstance(sys, signal.StateSpace):
         return System(*matrices.state_space(sys.A, sys.B, sys.C, sys.D, f"{name}."))
     if isinstance(sys, signal.ZerosPolesGain):
-        return _realized(from_roots(sys.zeros, sys.poles, sys.gain, discrete, name), name)
+        zeros = np.atleast_2d(sys.zeros)
+        pairs = zip(zeros, np.broadcast_to(np.ravel(sys.gain), len(zeros)), strict=True)
+        entries = [[(row, sys.poles, gain)] for row, gain in pairs]
+        return _realized(from_roots(entries, discrete, name), name)
     rows = [[(numerator, sys.den)] for numerator in np.atleast_2d(sys.num)]
     return _realized(from_coefficients(rows, discrete, name), name)
 
 
-def _realized(converted: Converted, name: str) -> System:
-    model, D, twin = converted
+def _realized(fraction: Converted, name: str) -> System:
+    model, D, twin = fraction
     return System(*matrices.state_space(*model, D, f"{name}'s realization: "), twin=twin)
 
 

@@ -16,6 +16,8 @@ SAME_PERIOD = 2e-7
 
 def checked(dt: Any, name: str = "dt") -> TimeBase:
     """The time base in Python's own types, which are all that python-control takes."""
+    if isinstance(dt, list | np.ndarray) and not np.size(dt):  # MATLAB's "unspecified"
+        return True
     if isinstance(dt, np.ndarray) and dt.size == 1:
         dt = dt.ravel()[0]
     if dt is None:
@@ -25,6 +27,8 @@ def checked(dt: Any, name: str = "dt") -> TimeBase:
     message = f"{name} must be 0, a positive sampling time, True or None, not {dt!r}"
     if not isinstance(dt, Real):
         raise TypeError(message)
+    if dt == -1:  # likewise
+        return True
     # The shortest decimal of a single-precision 0.1 is the 0.1 that was typed.
     period = float(str(dt)) if isinstance(dt, np.floating) else float(dt)
     if not 0 <= period < math.inf:
@@ -32,15 +36,20 @@ def checked(dt: Any, name: str = "dt") -> TimeBase:
     return dt if type(dt) is int else period or 0
 
 
+def agree(first: TimeBase, second: TimeBase) -> bool:
+    """Whether two time bases can be the same."""
+    if first is None or second is None:
+        return True
+    if first is True or second is True:
+        return bool(first and second)
+    return math.isclose(first, second, rel_tol=SAME_PERIOD)
+
+
 def common(first: TimeBase, second: TimeBase, name: str) -> TimeBase:
     """The time base of `sys`, the first, checked against that of the argument `name`."""
     if first is None or second is None:
         return second if first is None else first
-    if first is True or second is True:
-        same = bool(first and second)
-    else:
-        same = math.isclose(first, second, rel_tol=SAME_PERIOD)
-    if not same:
+    if not agree(first, second):
         raise ValueError(
             f"sys has dt = {first} and {name} has dt = {second}: the time bases must match. "
             "Convert one with control.sample_system"
