@@ -171,7 +171,7 @@ def test_damaged_matrix_market(tmp_path, text, message):
         ({"A": A, "B": B, "hsv": [1]}, "C is missing.*A, B, hsv"),
         ({"one": MODEL, "two": MODEL}, r"several models \(one, two\)"),
         ({**MODEL, "a": A, "b": B, "c": C}, "several models"),
-        ({**MODEL, "E": np.ones((3, 3))}, "E is singular"),
+        ({**MODEL, "A": np.ones((3, 3)), "E": np.ones((3, 3))}, "singular for every s"),
         ({**MODEL, "A": 1j * A}, "A has complex"),
         ({**MODEL, "B": "text"}, "B must be a matrix of real numbers"),
         ({**MODEL, "Ts": 0.1, "dt": 0.2}, "disagree"),

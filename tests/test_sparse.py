@@ -12,7 +12,7 @@ import truth
 from numpy.testing import assert_allclose
 
 from control_tlmor import SparseStateSpace, models
-from control_tlmor._sparse import krylov, pencil
+from control_tlmor._sparse import krylov, solvers
 
 pytestmark = [
     truth.ANY_STABILITY,
@@ -121,8 +121,8 @@ def test_a_large_rod_against_its_sine_series_without_a_dense_matrix():
 
 
 def test_one_factorisation_for_each_shift_serves_all_orders(monkeypatch):
-    diagonals, factorize = [], pencil.factorize
-    monkeypatch.setattr(pencil, "factorize", lambda M: diagonals.append(M[0, 0]) or factorize(M))
+    diagonals, factorize = [], solvers.factorize
+    monkeypatch.setattr(solvers, "factorize", lambda M: diagonals.append(M[0, 0]) or factorize(M))
     ct.tl_balred(PLATE, [2, 4, 6], 0.05)
     assert 0 < len(diagonals) == len(set(diagonals)) <= 3
 
@@ -183,20 +183,14 @@ def test_the_holder_copies_its_arguments():
 
 
 def test_refusals():
-    rank_deficient = E.tolil()
-    rank_deficient[0] = (E[1] + E[2]) / 3
-    for singular in (sp.diags(np.arange(196.0)), rank_deficient):
-        with pytest.raises(ValueError, match="E is singular"):
-            SparseStateSpace(A, B, C, E=singular)
     for options, message in [
         ({"E": sp.identity(3)}, "E must be 196 x 196"),
-        ({"dt": -1}, "dt must be"),
+        ({"dt": -2}, "dt must be"),
+        ({"solver": "lu"}, "solver must be one of"),
         ({"inputs": ["a"]}, "inputs must hold 2"),
     ]:
         with pytest.raises(ValueError, match=message):
             SparseStateSpace(A, B, C, **options)
-    with pytest.raises(ValueError, match="M is singular"):
-        SparseStateSpace.from_second_order(0 * E, None, A, B, C)
     with pytest.raises(ValueError, match=r"Cp.*Cv"):
         SparseStateSpace.from_second_order(E, None, A, B)
     for name in ("unstable", "rigid body"):

@@ -8,7 +8,7 @@ import os
 from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Any, SupportsIndex
+from typing import Any, SupportsIndex, TypeVar, cast
 
 import numpy as np
 
@@ -81,11 +81,14 @@ def points(value: Any) -> Array:
     return array.astype(complex)
 
 
-def choice(value: Any, name: str, allowed: Sequence[str]) -> str:
+Word = TypeVar("Word", bound=str)
+
+
+def choice(value: Any, name: str, allowed: Sequence[Word]) -> Word:
     """One of some words."""
     if not (isinstance(value, str) and value in allowed):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
-    return value
+    return cast(Word, value)
 
 
 def flag(value: Any, name: str) -> bool:

@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._dense.realization import Array
-from .._sparse.factorization import is_singular
 
 # No sparse matrix is made dense beyond this many entries (2 GiB).
 MOST_ENTRIES = 2**28
@@ -99,19 +98,6 @@ def matching(value: Any, n: int, name: str, other: str) -> Any:
     matrix = square(value, name)
     if matrix.shape[0] != n:
         raise ValueError(f"{name} must be {n} x {n} like {other}, but it is {_size(matrix)}")
-    return matrix
-
-
-def mass_matrix(value: Any, n: int, name: str = "E", other: str = "A") -> Any:
-    """A checked invertible matrix."""
-    matrix = matching(value, n, name, other)
-    with np.errstate(all="ignore"):
-        singular = is_singular(matrix)
-    if singular:
-        raise ValueError(
-            f"{name} is singular, so the model has algebraic constraints: eliminate the "
-            f"algebraic states first, leaving an invertible {name}"
-        )
     return matrix
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from . import matrices, time_base
+from .._sparse.solvers import SOLVERS, SolverName
+from . import arguments, matrices, time_base
 
 
 class SparseStateSpace:
@@ -28,7 +29,8 @@ class SparseStateSpace:
     D : (p, m) array_like or scalar, optional
         The feedthrough; zero by default.
     E : (n, n) sparse matrix or array_like, optional
-        The mass matrix, which must be invertible; the identity by default.
+        The mass matrix; the identity by default. It may be singular, as long as the
+        transfer function exists and is proper.
     dt : float, True or None, default 0
         The time base, as in python-control; MATLAB's -1 and ``[]`` mean True. In
         discrete time the state equation is ``E x[k+1] = A x[k] + B u[k]``.
@@ -36,6 +38,10 @@ class SparseStateSpace:
         The names of the signals.
     name : str, optional
         The name of the system.
+    solver : {"auto", "direct", "iterative"}, default "auto"
+        How the system is projected. "direct" factorises. "iterative" never does, and
+        needs an invertible `E`. "auto" takes what looks cheaper, and changes to the
+        other if that stalls or lacks the memory.
 
     Attributes
     ----------
@@ -44,12 +50,12 @@ class SparseStateSpace:
     B, C, D : ndarray
     dt : float, True or None
     input_labels, output_labels : list of str
-    name : str
+    name, solver : str
 
     Raises
     ------
     ValueError
-        If sizes do not match, an entry is not finite and real, or `E` is singular.
+        If sizes do not match, or an entry is not finite and real.
 
     Examples
     --------
@@ -60,6 +66,8 @@ class SparseStateSpace:
     >>> ct.tl_balred(rod, 4, tau=0.1).nstates
     4
     """
+
+    solver: SolverName = "auto"  # for pickles that have none
 
     def __init__(
         self,
@@ -73,16 +81,20 @@ class SparseStateSpace:
         inputs: str | Sequence[str] | None = None,
         outputs: str | Sequence[str] | None = None,
         name: str | None = None,
+        solver: SolverName = "auto",
     ) -> None:
         A, self.B, self.C, self.D = matrices.state_space(A, B, C, D)
         self.A = sp.csc_matrix(A)
         self.E = (
-            None if matrices.absent(E) else sp.csc_matrix(matrices.mass_matrix(E, self.nstates))
+            None
+            if matrices.absent(E)
+            else sp.csc_matrix(matrices.matching(E, self.nstates, "E", "A"))
         )
         self.dt = time_base.checked(dt)
         self.input_labels = _labels(inputs, self.ninputs, "inputs", "u")
         self.output_labels = _labels(outputs, self.noutputs, "outputs", "y")
         self.name = "sparse" if name is None else name
+        self.solver = arguments.choice(solver, "solver", SOLVERS)
 
     @classmethod
     def from_second_order(
@@ -97,14 +109,15 @@ class SparseStateSpace:
         inputs: str | Sequence[str] | None = None,
         outputs: str | Sequence[str] | None = None,
         name: str | None = None,
+        solver: SolverName = "auto",
     ) -> SparseStateSpace:
         """Build ``M q'' + D q' + K q = B u``, ``y = Cp q + Cv q'``, with the state ``(q, q')``.
 
         Parameters
         ----------
         M, D, K : (n, n) sparse matrix or array_like
-            Mass, damping and stiffness. `M` must be invertible. None or ``[]`` is a unit
-            mass or no damping, and `K` may be singular, as with rigid-body modes.
+            Mass, damping and stiffness. None or ``[]`` is a unit mass or no damping.
+            `M` may be singular, as with massless nodes or constraints, and so may `K`.
         B : (n, m) sparse matrix or array_like
             The forces.
         Cp, Cv : (p, n) sparse matrix or array_like, optional
@@ -113,6 +126,8 @@ class SparseStateSpace:
             The names of the signals.
         name : str, optional
             The name of the system.
+        solver : {"auto", "direct", "iterative"}, default "auto"
+            As for the class.
 
         Returns
         -------
@@ -130,7 +145,7 @@ class SparseStateSpace:
             raise ValueError("give the outputs as Cp (positions), Cv (velocities) or both")
         K = matrices.square(K, "K")
         n = K.shape[0]
-        M = sp.identity(n) if matrices.absent(M) else matrices.mass_matrix(M, n, "M", "K")
+        M = sp.identity(n) if matrices.absent(M) else matrices.matching(M, n, "M", "K")
         D = sp.csc_matrix((n, n)) if matrices.absent(D) else matrices.matching(D, n, "D", "K")
         B = matrices.input_matrix(B, n, "B")
         given = {
@@ -148,6 +163,7 @@ class SparseStateSpace:
             inputs=inputs,
             outputs=outputs,
             name=name,
+            solver=solver,
         )
         system.E = sp.block_diag([sp.identity(n), sp.csc_matrix(M)], format="csc")
         return system

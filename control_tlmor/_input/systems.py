@@ -11,9 +11,12 @@ import control as ct
 import numpy as np
 
 from .._dense.realization import Array, Realization, balancing_units
-from .._host.guard import warn
-from .._sparse.factorization import equilibrated_solver
-from . import matrices, time_base
+from .._host.guard import computing, warn
+from .._sparse.constraints import eliminated, separated
+from .._sparse.factorization import regular_factors
+from .._sparse.finite import FinitePart
+from .._sparse.solvers import SOLVERS, SolverName, is_invertible
+from . import arguments, matrices, time_base
 from .fractions import Converted, from_coefficients, from_roots
 from .sparse_system import SparseStateSpace
 
@@ -22,6 +25,8 @@ SystemLike = Any
 
 # The A of a dense system this large takes 800 MB.
 MOST_STATESPACE_STATES = 10_000
+# A separation of the constraints that may have lost more than this is reported.
+SEPARABLE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,8 @@ class System:
     """A checked system. `sparse` says that the user wants nothing dense made of it.
 
     A transfer function has a `twin`: the system that it would be, had its coefficients been
-    rounded otherwise.
+    rounded otherwise. With a singular E there is a `finite` part: B and C then concern that
+    alone, and D holds what the constraints pass on.
     """
 
     A: Any
@@ -42,6 +48,8 @@ class System:
     inputs: list[str] | None = None
     outputs: list[str] | None = None
     twin: Realization | None = None
+    solver: SolverName = "auto"
+    finite: FinitePart | None = None
 
     @property
     def order(self) -> int:
@@ -54,8 +62,13 @@ class System:
         return bool(self.dt)
 
     def realization(self) -> Realization:
-        """The dense matrices of a system without a mass matrix."""
-        return Realization(matrices.dense(self.A, "A"), self.B, self.C)
+        """The dense matrices, with any mass matrix solved for and any constraints eliminated."""
+        if self.finite:
+            return eliminated(self.A, self.B, self.C, self.finite)
+        A, B = matrices.dense(self.A, "A"), self.B
+        if self.E is not None:
+            A, B = map(regular_factors(self.E), (A, B))
+        return Realization(A, B, self.C)
 
     def like(self, model: Realization, D: Array, name: str | None) -> ct.StateSpace:
         """A model with this system's time base and signal names."""
@@ -72,7 +85,7 @@ class System:
 
 def as_system(sys: SystemLike, name: str = "sys") -> System:
     """The checked form of the argument called `name`."""
-    system = converted(sys, name)
+    system = _prepared(sys, name)
     _warn_without_time_base(system, name)
     return system
 
@@ -85,7 +98,7 @@ def as_pair(sys: SystemLike, other: SystemLike, name: str) -> tuple[System, Syst
 
 def as_group(sys: SystemLike, others: list[SystemLike], name: str) -> tuple[System, list[System]]:
     """A system and any number of models of it, all on one time base."""
-    system, models = converted(sys, "sys"), [converted(other, name) for other in others]
+    system, models = _prepared(sys, "sys"), [_prepared(other, name) for other in others]
     dt = system.dt
     for other, model in zip(others, models, strict=True):
         if model.D.shape != system.D.shape:
@@ -100,7 +113,7 @@ def as_group(sys: SystemLike, others: list[SystemLike], name: str) -> tuple[Syst
 
 def as_weight(weight: SystemLike, system: System, name: str) -> System:
     """A system that is to be connected to another, on that one's time base."""
-    own = converted(weight, name)
+    own = _prepared(weight, name)
     if own.order and not isinstance(weight, tuple | list):
         time_base.common(system.dt or 0, own.dt, name)
     return replace(own, dt=system.dt)
@@ -117,7 +130,7 @@ def is_matrices(items: list[Any] | tuple[Any, ...]) -> bool:
 
 
 def converted(sys: SystemLike, name: str) -> System:
-    """The checked form of an argument, whatever its time base."""
+    """The checked form of an argument, whatever its time base, with its E as it is."""
     # A scipy.signal system cannot exist unless that slow import has been made.
     signal = python.modules.get("scipy.signal")
     if isinstance(sys, tuple | list):
@@ -138,8 +151,29 @@ def converted(sys: SystemLike, name: str) -> System:
     else:
         system = System(*matrices.state_space(sys.A, sys.B, sys.C, sys.D, f"{name}."))
     if isinstance(sys, SparseStateSpace) and system.order:
-        system = replace(system, E=sys.E, sparse=True)
+        solver = arguments.choice(sys.solver, f"{name}.solver", SOLVERS)
+        system = replace(system, E=sys.E, sparse=True, solver=solver)
     return replace(system, dt=dt, inputs=sys.input_labels, outputs=sys.output_labels)
+
+
+def _prepared(sys: SystemLike, name: str) -> System:
+    """The checked form, with the constraints of a singular E found."""
+    system = converted(sys, name)
+    with computing():
+        if system.E is None or is_invertible(system.E, system.solver):
+            return system
+        if system.solver == "iterative":
+            raise ValueError(
+                f"{name} has a singular or badly conditioned E, which takes a factorisation: "
+                "use solver='auto'"
+            )
+        finite, B, C, D, doubt = separated(system.A, system.E, system.B, system.C, name)
+    if not doubt <= SEPARABLE:
+        warn(
+            f"the constraints of {name} are so ill conditioned that its response is uncertain by "
+            f"about {min(doubt, 1):.0e}: eliminate the algebraic states first"
+        )
+    return replace(system, B=B, C=C, D=system.D + D, solver="direct", finite=finite)
 
 
 def _warn_without_time_base(system: System, name: str) -> None:
@@ -162,15 +196,13 @@ def to_dense(
             f"the model has {sys.nstates:,} states, too large for a dense StateSpace (the limit "
             f"is {MOST_STATESPACE_STATES:,}): use sparse=True"
         )
-    A, B = sys.A.toarray(), sys.B
-    if sys.E is not None and sys.nstates:
-        solve = equilibrated_solver(sys.E)
-        A, B = solve(A), solve(B)
-    system = as_system((A, B, sys.C, sys.D))
-    system = replace(system, dt=sys.dt, inputs=sys.input_labels, outputs=sys.output_labels)
-    model = system.realization()
-    result = system.like(model.scaled(balancing_units(A)) if balance else model, system.D, name)
-    if states:
+    system = _prepared(sys, "the model")
+    with computing():
+        model = Realization(*matrices.state_space(*system.realization(), system.D)[:3])
+    # Without its constraints the state is another one.
+    model = model.scaled(balancing_units(model.A)) if balance or system.finite else model
+    result = system.like(model, system.D, name)
+    if states and not system.finite:
         result.set_states(states)
     return result
 

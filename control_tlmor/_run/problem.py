@@ -23,15 +23,17 @@ from .._host.guard import warn
 from .._host.progress import progress_bar
 from .._input.aim import Aim
 from .._input.systems import System
+from .._sparse.descriptor import Descriptor
 from .._sparse.gauge import Gauge, Goal
 from .._sparse.krylov import FINEST, Projection
-from .._sparse.pencil import Descriptor
 from .doubts import warn_if_drowned, warn_of_doubts
 
 # The dense path takes n³ flops and n² entries for each doubling of time.
 MOST_DENSE_STATES = 4000
 # Projection is tried first from this many states if A is this sparse, and from this many anyway.
 SPARSE_STATES, SPARSE_DENSITY, LARGE_STATES = 600, 0.05, 1200
+# The constraints of a singular E are eliminated if no more variables than this have a derivative.
+FEW_MOVING = 700
 # It gives way to the dense path when the basis reaches this share of the states.
 BASIS_SHARE = 0.25
 # The first look at a large system is this rough.
@@ -95,11 +97,21 @@ class Problem:
         mostly_zero = n >= SPARSE_STATES and (A != 0).sum() < SPARSE_DENSITY * n * n
         narrow = 16 * min(system.D.shape) < BASIS_SHARE * n
         exact = keep_dense or gauge.stable or gauge.match_dc or gauge.lasting
-        if self._optional and (exact or not narrow or not (mostly_zero or n > LARGE_STATES)):
+        small = self._optional and (exact or not narrow or not (mostly_zero or n > LARGE_STATES))
+        if small or (
+            system.finite and system.finite.moving <= FEW_MOVING and goal is not Goal.STATE
+        ):
             self._adopt(system.realization())
             return
         E = sp.identity(n, format="csc") if system.E is None else system.E
-        descriptor = Descriptor(sp.csc_matrix(A) if mostly_zero else A, system.B, system.C, E)
+        descriptor = Descriptor(
+            sp.csc_matrix(A) if mostly_zero else A,
+            system.B,
+            system.C,
+            E,
+            system.solver,
+            system.finite,
+        )
         most = int(BASIS_SHARE * n) if self._optional else n
         self.projection = Projection(descriptor, gauge, tick, most)
         self.refine(ROUGH)

@@ -33,7 +33,8 @@ def state_factor(system: System, horizon: Horizon, observed: bool) -> Array:
 def _problem(system: System, horizon: Horizon, observed: bool) -> Problem:
     if observed:
         E = None if system.E is None else system.E.T
-        system = replace(system, A=system.A.T, B=system.C.T, E=E)
+        dual = system.finite and system.finite.transposed()
+        system = replace(system, A=system.A.T, B=system.C.T, E=E, finite=dual)
     n, m = system.B.shape
     system = replace(system, C=np.ones((1, n)), D=np.zeros((1, m)), twin=None)
     return settled(system, horizon, goal=Goal.STATE, keep_dense=True)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
-from .._dense.realization import Array, Realization
-from .pencil import Descriptor, Pencil
+from .._dense.realization import EPS, Array, Realization
+from .descriptor import Descriptor
+from .factorization import is_symmetric
+from .pencil import Pencil
 
 # Vectors are stored in chunks of this many, so that growing never copies the basis.
 CHUNK = 32
@@ -29,48 +32,65 @@ class Basis:
         self._energy = (pencil.weight @ pencil.E).tocsr()
         self._chunks: list[Array] = []
         self.size = 0
-        self._A = np.zeros((0, 0))
+        self._symmetric = is_symmetric(pencil.weight @ system.A, 2 * EPS)
+        self._signals = np.hstack([pencil.weight @ system.B, system.C.T])
+        self._A, self._ends = np.zeros((0, 0)), np.zeros((0, self._signals.shape[1]))
 
-    def extend(self, block: Array) -> Array:
-        """Add what is new in the columns of `block`, and return that."""
-        vectors = np.ascontiguousarray(block.T)
-        vectors = vectors[abs(vectors).max(axis=1, initial=0) > 0]
-        vectors /= abs(vectors).max(axis=1, keepdims=True, initial=0)
+    def extend(self, *blocks: Array) -> list[Array]:
+        """Add what is new in each block, and return that. They share their passes over V."""
+        vectors = np.ascontiguousarray(np.vstack([block.T for block in blocks]))
+        sizes = abs(vectors).max(axis=1, initial=0)
+        owners = np.repeat(range(len(blocks)), [block.shape[1] for block in blocks])[sizes > 0]
+        vectors = vectors[sizes > 0] / sizes[sizes > 0, None]
         vectors[abs(vectors) < NEGLIGIBLE] = 0
-        floors = [DEPENDENT * self._norm(vector) for vector in vectors]
         # Gram-Schmidt twice is enough. A unit vector that loses half again was noise.
-        for _ in range(2):
-            vectors -= self._combine(self._coordinates(self._energy @ vectors.T))
-            kept: list[Array] = []
-            for vector, floor in zip(vectors, floors, strict=False):
-                for other in kept:
-                    vector -= (other @ (self._energy @ vector)) * other
-                if (norm := self._norm(vector)) > floor:
-                    kept.append(vector / norm)
-            vectors, floors = np.reshape(kept, (len(kept), len(block))), [0.5] * len(kept)
+        for first in (True, False):
+            images = self._energy @ vectors.T
+            floors = np.full(len(vectors), 0.5)
+            if first:
+                floors = DEPENDENT * np.sqrt(abs(np.einsum("ij,ji->i", vectors, images)))
+            vectors -= self._combine(self._coordinates(images))
+            vectors, kept = self._orthonormal(vectors, floors)
+            owners = owners[kept]
+            if first and self._system.finite and kept:
+                # Cancellation has magnified the rounding errors that break the constraints.
+                vectors = np.ascontiguousarray(self._system.finite.states(vectors.T).T)
         for vector in vectors:
             if not self.size % CHUNK:
                 self._chunks.append(np.empty((CHUNK, len(vector))))
             self._chunks[-1][self.size % CHUNK] = vector
             self.size += 1
-        return vectors.T
+        return [vectors[owners == k].T for k in range(len(blocks))]
 
     def project(self) -> Realization:
-        """The system on the basis as it stands. Only the new border of A is computed."""
-        (A, B, C, _), G = self._system, self._weight
+        """The system on the basis as it stands. Only what is new is computed."""
         done = len(self._A)
         self._A = np.pad(self._A, (0, self.size - done))
         for first, rows in zip(range(0, self.size, CHUNK), self._filled(), strict=True):
-            new = rows[max(done - first, 0) :].T
+            new = rows[max(done - first, 0) :]
             if new.size:
                 span = slice(max(done, first), first + len(rows))
-                self._A[:, span] = self._coordinates(G @ (A @ new))
-                self._A[span, :] = self._coordinates(A.T @ (G.T @ new)).T
-        return Realization(self._A, self._coordinates(G @ B), self._coordinates(C.T).T)
+                self._A[:, span] = column = self._coordinates(self._times(new.T, False))
+                row = column if self._symmetric else self._coordinates(self._times(new.T, True))
+                self._A[span, :] = row.T
+                self._ends = np.vstack([self._ends, new @ self._signals])
+        B, C = np.hsplit(self._ends, [self._system.B.shape[1]])
+        return Realization(self._A, B, C.T)
 
     def lift(self, coordinates: Array) -> Array:
         """V times the coordinates."""
         return self._combine(coordinates).T
+
+    def _orthonormal(self, vectors: Array, floors: Array) -> tuple[Array, list[int]]:
+        """The rows made orthonormal in place, but for those that fall below their floor."""
+        images: dict[int, Array] = {}
+        for k, (vector, floor) in enumerate(zip(vectors, floors, strict=True)):
+            for other, image in images.items():
+                daxpy(vectors[other], vector, a=-(image @ vector))
+            if (norm := _norm(vector, image := self._energy @ vector)) > floor:
+                vector /= norm
+                images[k] = image / norm
+        return vectors if len(images) == len(vectors) else vectors[[*images]], [*images]
 
     def _filled(self) -> list[Array]:
         return [chunk[: self.size - k * CHUNK] for k, chunk in enumerate(self._chunks)]
@@ -84,9 +104,14 @@ class Basis:
             total += coordinates[k * CHUNK : (k + 1) * CHUNK].T @ rows
         return total
 
-    def _norm(self, vector: Array) -> float:
-        terms = vector * (self._energy @ vector)
-        square = terms.sum()
-        if square < 0 and square < NEGATIVE * abs(terms).sum():
-            raise IndefiniteError
-        return float(np.sqrt(max(square, 0)))
+    def _times(self, X: Array, transposed: bool) -> Array:
+        A, G = self._system.A, self._weight
+        return np.asarray(A.T @ (G.T @ X) if transposed else G @ (A @ X))
+
+
+def _norm(vector: Array, image: Array) -> float:
+    """The norm of a vector, given its product with the energy."""
+    square = float(vector @ image)
+    if square < 0 and square < NEGATIVE * (abs(vector) @ abs(image)):
+        raise IndefiniteError
+    return float(np.sqrt(max(square, 0.0)))

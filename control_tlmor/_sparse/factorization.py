@@ -1,9 +1,8 @@
-"""LU factorisations, and the test of a mass matrix."""
+"""LU factorisations, and the test for a singular matrix."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,68 +10,83 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from .._dense.realization import EPS, Array, generic
+from .fill import require_memory
 
 # Finite-element matrices keep their fill-reducing order if a pivot may be this much smaller
 # than the largest in its column.
 PIVOT_THRESHOLD = 0.01
+# SuperLU's default pads small supernodes with zeros. On an unstructured mesh that can multiply the
+# fill by ten and the time by forty, and on grids it gains little.
+SUPERNODES = {"relax": 1, "panel_size": 4}
+# Assembly leaves a symmetric matrix unsymmetric by about this much.
+SYMMETRIC = 1e-12
 # A matrix whose equilibrated condition number exceeds this is singular as far as can be told.
 SINGULAR = 0.01 / EPS
 
 
-def factorize(matrix: Any) -> Callable[[Array], Array]:
+class Factors(Protocol):
+    """A factorised matrix."""
+
+    def __call__(self, right: Array, transposed: bool = False) -> Array:
+        """Solve with the matrix, or with its transpose."""
+
+
+def factorize(matrix: Any) -> Factors:
     """The solver of a sparse or dense matrix. Raises LinAlgError at a zero pivot."""
     if not sp.issparse(matrix):
         lu, pivots, zero_pivot = lapack.dgetrf(matrix)
         if zero_pivot:
             raise np.linalg.LinAlgError("singular matrix")
-        return lambda right: lapack.dgetrs(lu, pivots, right)[0]
+        return lambda right, transposed=False: lapack.dgetrs(lu, pivots, right, transposed)[0]
     matrix = sp.csc_matrix(matrix)
+    bands = [matrix.diagonal(k) for k in (-1, 0, 1)]
+    if matrix.shape[0] > 2 and sum(map(np.count_nonzero, bands)) == matrix.count_nonzero():
+        *parts, zero_pivot = lapack.dgttrf(*bands)
+        if zero_pivot:
+            raise np.linalg.LinAlgError("singular matrix")
+        return lambda right, transposed=False: lapack.dgttrs(*parts, right, "NT"[transposed])[0]
+    require_memory(matrix)
     pattern = matrix != 0
     # Ordering on A + Aᵀ halves the fill of a grid, provided that the pivots stay on the diagonal.
-    on_diagonal = abs(matrix.diagonal()) >= PIVOT_THRESHOLD * _largest(matrix, 0)
+    on_diagonal = abs(bands[1]) >= PIVOT_THRESHOLD * largest(matrix, 0)
     options: dict[str, Any] = {}
     if on_diagonal.all() and pattern.multiply(pattern.T).nnz >= pattern.nnz / 2:
         options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": PIVOT_THRESHOLD}
         options["options"] = {"SymmetricMode": True}
     try:
-        solve: Callable[[Array], Array] = splu(matrix, **options).solve
-    except RuntimeError as error:
-        if "singular" in str(error):
+        factors = splu(matrix, **options, **SUPERNODES)
+    except (RuntimeError, MemoryError, SystemError) as error:
+        if "singular" in str(error) or "failed to factorize" in str(error):
             raise np.linalg.LinAlgError("singular matrix") from None
         raise MemoryError("the sparse LU factorisation does not fit in memory") from error
-    return solve
+    return lambda right, transposed=False: factors.solve(right, "NT"[transposed])
 
 
-def equilibrated_solver(matrix: Any) -> Callable[[Array], Array]:
-    """Like `factorize`, for rows and columns of any scale."""
-    scaled, rows, columns = _equilibrate(matrix)
+def regular_factors(matrix: Any) -> Factors:
+    """Like `factorize` for rows and columns of any scale, and raises if it is nearly singular."""
+    if not (largest(matrix, 0).all() and largest(matrix, 1).all()):
+        raise np.linalg.LinAlgError("singular matrix")
+    scaled, rows, columns = equilibrate(matrix)
     solve = factorize(scaled)
-    return lambda right: solve(right / rows[:, None]) / columns[:, None]
-
-
-def is_singular(matrix: Any) -> bool:
-    """Whether a square matrix is singular to working precision, whatever its scaling."""
-    if not matrix.shape[0]:
-        return False
-    if not (_largest(matrix, 0).all() and _largest(matrix, 1).all()):
-        return True
-    scaled = _equilibrate(matrix)[0]
-    if (2 * abs(scaled.diagonal()) > (1 + 1e-8) * np.ravel(abs(scaled).sum(axis=1))).all():
-        return False
-    try:
-        solve = factorize(scaled)
-    except np.linalg.LinAlgError:
-        return True
     once = solve(generic((matrix.shape[0], 1)))
     twice = solve(once / abs(once).max())
-    return not max(abs(once).max(), abs(twice).max()) < SINGULAR
+    if not max(abs(once).max(), abs(twice).max()) < SINGULAR:
+        raise np.linalg.LinAlgError("singular matrix")
+
+    def unscaled(right: Array, transposed: bool = False) -> Array:
+        first, last = (columns, rows) if transposed else (rows, columns)
+        return np.asarray(solve(right / first[:, None], transposed) / last[:, None])
+
+    return unscaled
 
 
-def _equilibrate(matrix: Any) -> tuple[Any, Array, Array]:
+def equilibrate(matrix: Any) -> tuple[Any, Array, Array]:
     """Ruiz's scaling to rows and columns whose largest entries are near one, and the scales."""
     rows, columns = np.ones((2, matrix.shape[0]))
     for _ in range(10):
-        row, column = np.sqrt(_largest(matrix, 1)), np.sqrt(_largest(matrix, 0))
+        row, column = (
+            np.sqrt(np.where(x > 0, x, 1)) for x in (largest(matrix, 1), largest(matrix, 0))
+        )
         matrix = sp.diags(1 / row) @ matrix @ sp.diags(1 / column)
         rows, columns = rows * row, columns * column
         if abs(np.log2(np.r_[row, column])).max() < 0.5:
@@ -80,6 +94,12 @@ def _equilibrate(matrix: Any) -> tuple[Any, Array, Array]:
     return matrix, rows, columns
 
 
-def _largest(matrix: Any, axis: int) -> Array:
-    largest = abs(matrix).max(axis=axis)
-    return np.ravel(largest.toarray() if sp.issparse(largest) else largest)
+def largest(matrix: Any, axis: int) -> Array:
+    """The largest modulus in each column, or with `axis` 1 in each row."""
+    values = abs(matrix).max(axis=axis)
+    return np.ravel(values.toarray() if sp.issparse(values) else values)
+
+
+def is_symmetric(matrix: Any, tolerance: float = SYMMETRIC) -> bool:
+    """Whether it is so but for this share of the largest entry in each row."""
+    return bool((largest(matrix - matrix.T, 1) <= tolerance * largest(matrix, 1)).all())

@@ -1,7 +1,7 @@
 """A rational Krylov projection that grows until it reproduces the response on the horizon.
 
-A few real shifts span the rates from 1/τ to the fastest pole, each with one LU
-factorisation and its own chain of vectors. Every extension by one shift is followed by
+A few real shifts span the rates from 1/τ to the fastest pole, each with one
+solver and its own chain of vectors. Every extension by one shift is followed by
 measuring how much the projected response changed on the horizon. The shift whose last
 change was largest goes next, and the last changes together estimate the error.
 
@@ -21,9 +21,12 @@ from .._dense.realization import Array, Realization, magnitude
 from .._dense.response import Response
 from .._dense.units import NoGainError, UnstableError
 from .basis import Basis, IndefiniteError
+from .descriptor import Descriptor
 from .gauge import Gauge, Goal
-from .pencil import Descriptor, Pencil, SecondOrderPencil, is_second_order
+from .pencil import Pencil, SecondOrderPencil, is_second_order
+from .polynomial import stand_in
 from .shifts import first_shifts, neighbours
+from .solvers import Solvers
 from .spurious import PoleWatch
 
 logger = logging.getLogger("control_tlmor")
@@ -47,6 +50,8 @@ ROUNDING_REGIME = 1e-8
 SLOWEST_GUESS = 1e-6
 # A rigid-body mode then gets the energy of one this fast, or rounding in K would drown its own.
 RIGID_RATE = 1e-4
+# The residual of an inexact solve can show in the response this many times larger.
+AMPLIFICATION = 10.0
 # The range of a measured change. Zero is kept for a chain that has nothing to add.
 TINY, HUGE = 1e-300, 1e3
 
@@ -67,8 +72,6 @@ class Projection:
     ----------
     model : Realization
         The projection, in the user's units.
-    estimate : float
-        Its estimated relative error.
     stable : bool
         Whether no pole of the system has been found on or beyond the stability boundary.
     """
@@ -84,7 +87,16 @@ class Projection:
         self._second_order = not gauge.horizon.discrete and is_second_order(system)
         narrower = len(system.C) < system.B.shape[1]
         self._transposed = narrower and gauge.goal is not Goal.STATE and not self._second_order
-        self._system = system.transposed() if self._transposed else system
+        self._original = system.transposed() if self._transposed else system
+        self._use(self._original)
+        # A recurrence keeps neither the states nor what lies past its horizon.
+        if not (gauge.lasting or gauge.match_dc or gauge.goal is Goal.STATE or self._second_order):
+            factor = 2 if gauge.goal is Goal.HANKEL else 1
+            horizon = self._horizon._replace(
+                length=factor * self._horizon.end - self._horizon.start
+            )
+            if found := stand_in(self._system, horizon, self._solvers, tick):
+                self._use(*found)
         n, width = self._system.B.shape
         self._most = min(most_vectors, MOST_VECTORS, MOST_BASIS_BYTES // (8 * n))
         if min(n, LEAST_DEPTH * width) > self._most:
@@ -94,14 +106,24 @@ class Projection:
             )
         self._begin(trust_symmetry=True)
 
+    @property
+    def estimate(self) -> float:
+        """The estimated relative error, with what inexact solves or a stand-in may add."""
+        return self._change + self._inherited + AMPLIFICATION * self._solvers.residual
+
     def refine(self, accuracy: float) -> None:
         """Extend until the estimate is below `accuracy`, or nothing more can be gained."""
-        while self.estimate > max(accuracy, FINEST) and not self._exhausted():
+        while self._change > max(accuracy, FINEST) and not self._exhausted():
             try:
                 self._extend(self._most_promising())
             except IndefiniteError:
                 self._begin(trust_symmetry=False)
             logger.info("projection: %d vectors, estimate %.1e", self._basis.size, self.estimate)
+        if self._system is not self._original and self._change > max(accuracy, ROUNDING_REGIME):
+            # A stand-in need not share the energy that makes a projection converge.
+            self._use(self._original)
+            self._begin(trust_symmetry=True)
+            self.refine(accuracy)
 
     def lift(self, coordinates: Array) -> Array:
         """States of the projection as states of the system."""
@@ -111,6 +133,11 @@ class Projection:
     def resolution(self) -> float:
         """The rate below which a pole cannot be told from one at rest."""
         return self._pencil.resolution
+
+    def _use(self, system: Descriptor, error: float = 0.0) -> None:
+        """Project the original system, or a stand-in with this relative error."""
+        self._system, self._inherited = system, error
+        self._solvers = Solvers(system.A, system.E, system.solver, system.B.shape[1])
 
     def _begin(self, trust_symmetry: bool) -> None:
         system, horizon = self._system, self._horizon
@@ -129,12 +156,12 @@ class Projection:
         )
         self.model = self._oriented(self._basis.project())
         self._record = 0, math.inf
-        self.estimate, self.stable = math.inf, True
+        self._change, self.stable = math.inf, True
 
     def _new_pencil(self, trust_symmetry: bool, rate: float) -> Pencil:
         if self._second_order:
-            return SecondOrderPencil(self._system, trust_symmetry, rate)
-        return Pencil(self._system, trust_symmetry)
+            return SecondOrderPencil(self._system, self._solvers, trust_symmetry, rate)
+        return Pencil(self._system, self._solvers, trust_symmetry)
 
     def _begin_at_rest(self) -> None:
         """Solve for the steady state, which gives the DC gain and the slowest rate."""
@@ -181,7 +208,7 @@ class Projection:
             basis.extend(self._resting)
         rounds = 0
         while rounds < LEAST_BLOCKS or basis.size < (1 + EXTENSION) * before:
-            added, rounds = sum(map(self._advance, chains)), rounds + 1
+            added, rounds = self._advance(chains), rounds + 1
             if not added or basis.size >= self._most:
                 break
         change = 0.0
@@ -196,22 +223,27 @@ class Projection:
                 self._add_neighbours(chain)
         if basis.size >= len(self._system.B) or not any(c.change for c in self._chains):
             # The basis is complete or invariant, so every pole is the system's own.
-            self.model, self.estimate = self._oriented(basis.project()), 0.0
+            self.model, self._change = self._oriented(basis.project()), 0.0
             self.stable = Response(self.model, self._horizon).stable
             return
-        self.estimate = sum(chain.change for chain in self._chains)
-        if self.estimate < self._record[1] / 2:
-            self._record = basis.size, self.estimate
+        self._change = sum(chain.change for chain in self._chains)
+        if self._change < self._record[1] / 2:
+            self._record = basis.size, self._change
 
-    def _advance(self, chain: _Chain) -> int:
-        """Add the next block of a chain, and return the number of new vectors in it."""
+    def _advance(self, chains: list[_Chain]) -> int:
+        """Add the next block of each chain, and return the number of new vectors."""
+        blocks = self._basis.extend(*map(self._next_block, chains))
+        for chain, block in zip(chains, blocks, strict=True):
+            chain.last = block
+        return sum(block.shape[1] for block in blocks)
+
+    def _next_block(self, chain: _Chain) -> Array:
         right = self._system.B if chain.last is None else self._pencil.E @ chain.last
         if not right.shape[1]:
-            return 0
-        chain.solve = chain.solve or self._factorize(chain.shift)
-        chain.last, chain.solves = self._basis.extend(chain.solve(right)), chain.solves + 1
+            return np.asarray(right)
+        chain.solve, chain.solves = chain.solve or self._factorize(chain.shift), chain.solves + 1
         self._tick()
-        return int(chain.last.shape[1])
+        return chain.solve(right)
 
     def _factorize(self, shift: float) -> Callable[[Array], Array]:
         try:

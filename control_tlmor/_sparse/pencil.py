@@ -8,17 +8,16 @@ no projection is unstable. So G is chosen to make it one wherever the structure 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._dense.realization import Array
-from .factorization import factorize
+from .descriptor import Descriptor
+from .factorization import is_symmetric, largest
+from .solvers import Solve, Solvers
 
-# Assembly leaves a symmetric matrix unsymmetric by about this much.
-SYMMETRIC = 1e-12
 # Balancing stops when no unit changes by more than this factor, or after this many sweeps,
 SETTLED, SWEEPS = 1.05, 200
 # and is used only if it shrinks the matrix by this factor: the given units may be an energy.
@@ -27,21 +26,8 @@ WORTH_BALANCING = 2.0
 STIFFNESS_NOISE = 1e-12
 
 
-class Descriptor(NamedTuple):
-    """E x' = A x + B u, y = C x. A is sparse or dense, E sparse, B and C dense."""
-
-    A: Any
-    B: Array
-    C: Array
-    E: Any
-
-    def transposed(self) -> Descriptor:
-        """The dual system."""
-        return Descriptor(self.A.T, self.C.T, self.B.T, self.E.T)
-
-
 class Pencil:
-    """Any pencil with an invertible E.
+    """Any regular pencil. With a singular E, G E is definite on the states that move.
 
     Attributes
     ----------
@@ -54,14 +40,20 @@ class Pencil:
     #: Rounding moves a pole at rest by up to this share of `speed`.
     BLUR = 1e-14
 
-    def __init__(self, system: Descriptor, trust_symmetry: bool) -> None:
+    def __init__(self, system: Descriptor, solvers: Solvers, trust_symmetry: bool) -> None:
         self.A, self.E = A, E = system.A, system.E
-        diagonal = E.diagonal()
-        if trust_symmetry and (diagonal > 0).all() and _is_symmetric(E):
+        self._solvers, diagonal = solvers, E.diagonal()
+        if system.finite:
+            self.speed, sizes = system.finite.speed, largest(E, 1)
+            self.weight = sp.identity(len(diagonal), format="csr")
+            if not (trust_symmetry and (diagonal >= 0).all() and is_symmetric(E)):
+                self.weight = E.T @ sp.diags(np.where(sizes > 0, sizes, np.inf) ** -2.0)
+            return
+        if trust_symmetry and (diagonal > 0).all() and is_symmetric(E):
             scale = sp.diags(diagonal**-0.5)
             self.weight = sp.identity(len(diagonal), format="csr")
             coupling = abs(scale @ A @ scale)
-            if E.nnz == len(diagonal) and not _is_symmetric(A):
+            if E.nnz == len(diagonal) and not is_symmetric(A):
                 units, coupling = _balance(coupling)
                 self.weight = sp.diags(units**-2.0)
         else:
@@ -76,10 +68,12 @@ class Pencil:
         """The rate below which a pole cannot be told from one at rest."""
         return self.BLUR * self.speed
 
-    def solver(self, shift: float) -> Callable[[Array], Array]:
-        """The solver of (shift E - A) x = y: one factorisation."""
+    def solver(self, shift: float) -> Solve:
+        """The solver of (shift E - A) x = y."""
         E = self.E if sp.issparse(self.A) else self.E.toarray()
-        return factorize(shift * E - self.A)
+        return self._solvers.solver(
+            shift * E - self.A, self.speed / abs(shift) if shift else math.inf
+        )
 
 
 class SecondOrderPencil(Pencil):
@@ -90,26 +84,34 @@ class SecondOrderPencil(Pencil):
         """The rate below which a pole cannot be told from one at rest, which is a double one."""
         return math.sqrt(self.BLUR * self._stiffness / 10)
 
-    def __init__(self, system: Descriptor, trust_symmetry: bool, rate: float) -> None:
+    def __init__(
+        self, system: Descriptor, solvers: Solvers, trust_symmetry: bool, rate: float
+    ) -> None:
         self.A, self.E = A, E = sp.csr_matrix(system.A), sp.csr_matrix(system.E)
         h = A.shape[0] // 2
         self._M, self._D, self._K = M, D, K = E[h:, h:], -A[h:, h:], -A[h:, :h]
-        mass = M.diagonal()
-        self._stiffness = float((abs(K).sum(axis=1) / abs(M).sum(axis=1)).max())
-        if not (trust_symmetry and (mass > 0).all() and _is_symmetric(M) and _is_symmetric(K)):
-            super().__init__(system, trust_symmetry=False)
+        self._solvers, mass, finite = solvers, M.diagonal(), system.finite
+        ratios = finite.speed**2 if finite else abs(K).sum(axis=1) / abs(M).sum(axis=1)
+        self._stiffness = stiffness = float(np.max(ratios))
+        positive = (mass >= 0 if finite else mass > 0).all()
+        if not (trust_symmetry and positive and is_symmetric(M) and is_symmetric(K)):
+            super().__init__(system, solvers, trust_symmetry=False)
             return
-        scale = sp.diags(mass**-0.5)
-        stiffness, damping = (abs(scale @ X @ scale).sum(axis=1).max() for X in (K, D))
-        self.speed = max(math.sqrt(stiffness), damping)
+        if finite:
+            self.speed = finite.speed
+        else:
+            scale = sp.diags(mass**-0.5)
+            stiffness, damping = (abs(scale @ X @ scale).sum(axis=1).max() for X in (K, D))
+            self.speed = max(math.sqrt(stiffness), damping)
         # Strain plus kinetic energy. The term in M gives rigid-body motion a size.
         strain = K + max(rate**2, STIFFNESS_NOISE * stiffness) * M
         self.weight = sp.block_diag([strain, sp.identity(h)], format="csr")
 
-    def solver(self, shift: float) -> Callable[[Array], Array]:
-        """The solver of (shift E - A) x = y: one factorisation."""
+    def solver(self, shift: float) -> Solve:
+        """The solver of (shift E - A) x = y."""
         drag = shift * self._M + self._D
-        solve = factorize(shift * drag + self._K)
+        condition = self._stiffness / shift**2 if shift else math.inf
+        solve = self._solvers.solver(shift * drag + self._K, condition)
 
         def solve_both(right: Array) -> Array:
             f, g = np.split(right, 2)
@@ -126,10 +128,6 @@ def is_second_order(system: Descriptor) -> bool:
         return False
     h, A, E = n // 2, sp.csr_matrix(system.A), sp.csr_matrix(system.E)
     return not ((A[:h] != sp.eye(h, n, h)).nnz or (E[:h] != sp.eye(h, n)).nnz or E[h:, :h].nnz)
-
-
-def _is_symmetric(matrix: Any) -> bool:
-    return bool(abs(matrix - matrix.T).max() <= SYMMETRIC * abs(matrix).max())
 
 
 def _balance(coupling: Any) -> tuple[Array, Any]:

@@ -1,0 +1,139 @@
+"""A stand-in for a large system on a finite horizon, from products with A alone.
+
+Each input starts a three-term recurrence A V = V H + h v eₖᵀ. That holds to rounding however
+little of V's orthogonality survives, so V is not kept, only C V. The state V exp(Ht) e₁ misses
+the equation by h eₖᵀ exp(Ht) e₁ times the unit vector v, which tells the error without any
+comparison of one size with another. For a symmetric A this is the method of Lanczos.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from scipy.linalg.blas import daxpy
+
+from .._dense.horizon import Horizon
+from .._dense.realization import EPS, Array, magnitude
+from .descriptor import Descriptor
+from .shifts import first_shifts
+from .solvers import Solvers
+
+logger = logging.getLogger("control_tlmor")
+
+# Diffusion takes about this many steps for the root of ‖A‖ t, and a few more.
+PER_ROOT, EXTRA_STEPS = 4.0, 20
+# No recurrence is begun that is expected to take more, or continued past this multiple of that.
+MOST_STEPS, OVERRUN = 1200, 2.0
+# Nor is one for a matrix whose skew part is above this share: three terms would not do.
+MOST_SPIN = 0.3
+# The error is checked whenever the recurrence has grown by this factor, at this many times.
+CHECK_GROWTH, CHECK_TIMES = 1.15, 256
+# The relative error that is sought. Convergence is so fast by then that less would save nothing.
+ACCURACY = 1e-11
+# A recurrence whose rounding errors, relative to the response, are above this is given up.
+DROWNED = 1e-8
+
+
+class StandIn(NamedTuple):
+    """A tridiagonal system, and the estimated relative error of its response."""
+
+    system: Descriptor
+    error: float
+
+
+class _Run(NamedTuple):
+    """One input's H and C V, the norm of its response, and the estimated error of that."""
+
+    H: Any
+    C: Array
+    norm: float
+    error: float
+
+
+def stand_in(
+    system: Descriptor, horizon: Horizon, solvers: Solvers, tick: Callable[[], None]
+) -> StandIn | None:
+    """The stand-in on a horizon, if that is cheaper than solves and it converges."""
+    mass = system.E.diagonal()
+    if not solvers.cost(1) or system.E.nnz != len(mass) or not (mass > 0).all():
+        return None
+    scale = mass**-0.5
+    A = sp.csr_matrix(sp.diags(scale) @ system.A @ sp.diags(scale))
+    speed, spin = (float(abs(M).sum(axis=1).max()) for M in (A, (A - A.T) / 2))
+    # Convection takes a step for each cell that the flow passes.
+    expected = EXTRA_STEPS + PER_ROOT * math.sqrt(speed * horizon.end) + spin * horizon.end
+    expected = min(expected, horizon.end + 1) if horizon.discrete else expected
+    shifts = first_shifts(1 / horizon.end, speed, horizon.discrete)
+    rival = sum(solvers.cost(speed / (abs(shift) - horizon.rest)) for shift in shifts)
+    dear = expected * system.B.shape[1] * solvers.mesh.product > rival
+    if dear or expected > MOST_STEPS or spin > MOST_SPIN * speed:
+        return None
+    runs, C = [], system.C * scale
+    for b in system.B.T * scale:
+        if (run := _recurrence(A, b, C, horizon, int(expected), tick)) is None:
+            return None
+        runs.append(run)
+    norm, error = (math.hypot(*values) for values in list(zip(*runs, strict=True))[2:])
+    if not error < DROWNED * norm:
+        return None
+    H = sp.block_diag([run.H for run in runs], format="csc")
+    logger.info("projection: %d products with A stand in for the solves", H.shape[0])
+    B = la.block_diag(*(np.eye(run.H.shape[0], 1) for run in runs))
+    C = np.hstack([run.C for run in runs])
+    return StandIn(Descriptor(H, B, C, sp.identity(len(B), format="csc"), "direct"), error / norm)
+
+
+def _recurrence(
+    A: Any, b: Array, C: Array, horizon: Horizon, expected: int, tick: Callable[[], None]
+) -> _Run | None:
+    size, sight = magnitude(b), magnitude(C)
+    if not size:
+        return _Run(sp.csc_matrix((1, 1)), np.zeros((len(C), 1)), 0.0, 0.0)
+    older, newer, columns, outputs = np.zeros_like(b), b / size, [], []
+    check = expected
+    for k in range(1, int(OVERRUN * expected) + 1):
+        outputs.append(C @ newer * size)
+        w, column = A @ newer, []
+        for v in (older, newer):
+            column.append(v @ w)
+            w = daxpy(v, w, a=-column[-1])
+        columns.append([*column, norm := math.sqrt(w @ w)])
+        invariant = norm <= EPS * math.hypot(*column)
+        tick()
+        if k >= check or invariant:
+            above, on, below = np.transpose(columns)
+            H = sp.diags([below[:-1], on, above[1:]], [-1, 0, 1], (k, k))
+            states, step = _trajectory(H.toarray(), horizon)
+            inside = states[math.floor(horizon.start / step) :]
+            response = magnitude(inside @ np.array(outputs)) * math.sqrt(step)
+            # What the equation misses is carried to the outputs, and grows as the state does.
+            reach = sight * size * math.sqrt(horizon.length) * np.linalg.norm(states, axis=1).max()
+            missed, rounding = reach * norm * abs(states[:, -1]).sum() * step, reach * EPS
+            if missed <= max(ACCURACY * response, rounding):
+                return _Run(H, np.transpose(outputs), response, missed + rounding)
+            if invariant or not math.isfinite(missed):
+                return None
+            check = int(CHECK_GROWTH * k) + 1
+        w /= norm
+        older, newer = newer, w
+    return None
+
+
+def _trajectory(H: Array, horizon: Horizon) -> tuple[Array, float]:
+    """The states exp(Ht) e₁ as rows, at even times from zero to the end; and their spacing."""
+    step: float
+    if horizon.discrete:
+        step = math.ceil(horizon.end / (16 * CHECK_TIMES))
+        transition = np.linalg.matrix_power(H, step)
+    else:
+        transition = la.expm(H * (step := horizon.end / CHECK_TIMES))
+    states = [np.eye(len(H))[0]]
+    for _ in range(math.ceil(horizon.end / step)):
+        states.append(transition @ states[-1])
+    return np.array(states), step
