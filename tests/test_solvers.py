@@ -53,6 +53,7 @@ def no_factorisation(monkeypatch):
     [
         (0, False, "products"),
         (20, False, "products"),
+        (5, False, "products"),
         (0, True, "iterative"),
         (20, True, "iterative"),
     ],
@@ -62,6 +63,7 @@ def test_a_cube_is_not_factorised(no_factorisation, caplog, wind, elements, mean
     with caplog.at_level(logging.INFO, "control_tlmor"):
         R, info = ct.tl_h2opt(cube.system, 6, 0.05, full_output=True)
     assert means in caplog.text
+    assert ("iterative" in caplog.text) == elements
     assert info.relative_error < 1e-3
     assert info.error == pytest.approx(cube.error(R, 0.05), rel=0.01)
 
@@ -70,10 +72,11 @@ def iterating(G):
     return SparseStateSpace(G.A, G.B, G.C, G.D, G.E, G.dt, solver="iterative")
 
 
-PLATE = models.heat_plate(14, wind=20, sparse=True)
+PLATE = models.heat_plate(14, wind=10, sparse=True)
 A, B, C = PLATE.A, PLATE.B, PLATE.C
 MORE = {
     "products": (PLATE, 0.05),
+    "products that are symmetric": (SparseStateSpace(A + A.T + 200 * sp.eye(196), B, C), 0.05),
     "products on a window": (PLATE, (0.02, 0.05)),
     "products for one output": (SparseStateSpace(A, B, C[:1]), 0.05),
     "products with a lumped mass": (

@@ -79,5 +79,6 @@ def reduce(
         shortfalls.warn_of_residualization(problem, results)
     if reporting.warn_unstable:
         shortfalls.warn_of_instability(problem, results, method.stable)
+    problem.projection = None  # or cycles would hold its gigabytes until the next collection
     result = (models, infos) if request.listed else (models[0], infos[0])
     return result if reporting.full_output else result[0]

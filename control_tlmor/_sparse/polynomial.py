@@ -1,9 +1,9 @@
 """A stand-in for a large system on a finite horizon, from products with A alone.
 
-Each input starts a three-term recurrence A V = V H + h v eₖᵀ. That holds to rounding however
-little of V's orthogonality survives, so V is not kept, only C V. The state V exp(Ht) e₁ misses
-the equation by h eₖᵀ exp(Ht) e₁ times the unit vector v, which tells the error without any
-comparison of one size with another. For a symmetric A this is the method of Lanczos.
+Each input starts a three-term recurrence A V = V H + w eₖᵀ: that of Lanczos if A is symmetric,
+and otherwise that of Chebyshev on an ellipse around its field of values. The relation holds to
+rounding without any orthogonality, so V is not kept, only C V. The state V exp(Ht) e₁ misses the
+equation by w eₖᵀ exp(Ht) e₁, which tells the error without comparing one size with another.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from scipy.linalg.blas import daxpy
 from .._dense.horizon import Horizon
 from .._dense.realization import EPS, Array, magnitude
 from .descriptor import Descriptor
+from .factorization import SYMMETRIC
 from .shifts import first_shifts
 from .solvers import Solvers
 
@@ -30,8 +31,10 @@ logger = logging.getLogger("control_tlmor")
 PER_ROOT, EXTRA_STEPS = 4.0, 20
 # No recurrence is begun that is expected to take more, or continued past this multiple of that.
 MOST_STEPS, OVERRUN = 1200, 2.0
-# Nor is one for a matrix whose skew part is above this share: three terms would not do.
-MOST_SPIN = 0.3
+# The ellipse is this many times as high as the skew part, and at most this share of its width.
+HEIGHT, MOST_HEIGHT = 2.0, 0.9
+# Chebyshev vectors stay below two if it does enclose the field of values. This is too large.
+MOST_GROWTH = 4.0
 # The error is checked whenever the recurrence has grown by this factor, at this many times.
 CHECK_GROWTH, CHECK_TIMES = 1.15, 256
 # The relative error that is sought. Convergence is so fast by then that less would save nothing.
@@ -45,6 +48,27 @@ class StandIn(NamedTuple):
 
     system: Descriptor
     error: float
+
+
+class _Ellipse(NamedTuple):
+    """An ellipse by its centre and its half axes. It has no height for a symmetric matrix."""
+
+    centre: float
+    width: float
+    height: float
+
+    @classmethod
+    def around(cls, A: Any, rest: float) -> _Ellipse:
+        """The one from Gershgorin's bounds to the pole of a mode at rest."""
+        skew, diagonal = (A - A.T) / 2, A.diagonal()
+        left = float((diagonal + abs(diagonal) - np.ravel(abs(A - skew).sum(axis=1))).min())
+        width, spin = (rest - left) / 2, float(abs(skew).sum(axis=1).max())
+        return cls(rest - width, width, HEIGHT * spin if spin > SYMMETRIC * width else 0.0)
+
+    def column(self, k: int) -> tuple[float, float, float]:
+        """The entries of Chebyshev's H in the k-th column, from one."""
+        above, below = (self.width - self.height) / 2, (self.width + self.height) / 2
+        return above * math.sqrt(1 + (k == 2)), self.centre, below * math.sqrt(1 + (k == 1))
 
 
 class _Run(NamedTuple):
@@ -65,18 +89,20 @@ def stand_in(
         return None
     scale = mass**-0.5
     A = sp.csr_matrix(sp.diags(scale) @ system.A @ sp.diags(scale))
-    speed, spin = (float(abs(M).sum(axis=1).max()) for M in (A, (A - A.T) / 2))
+    ellipse = _Ellipse.around(A, horizon.rest)
+    speed, height = 2 * ellipse.width, ellipse.height
     # Convection takes a step for each cell that the flow passes.
-    expected = EXTRA_STEPS + PER_ROOT * math.sqrt(speed * horizon.end) + spin * horizon.end
+    expected = EXTRA_STEPS + PER_ROOT * math.sqrt(speed * horizon.end) + height * horizon.end
     expected = min(expected, horizon.end + 1) if horizon.discrete else expected
+    if not (height < MOST_HEIGHT * ellipse.width and expected <= MOST_STEPS):
+        return None
     shifts = first_shifts(1 / horizon.end, speed, horizon.discrete)
     rival = sum(solvers.cost(speed / (abs(shift) - horizon.rest)) for shift in shifts)
-    dear = expected * system.B.shape[1] * solvers.mesh.product > rival
-    if dear or expected > MOST_STEPS or spin > MOST_SPIN * speed:
+    if expected * system.B.shape[1] * solvers.mesh.product > rival:
         return None
     runs, C = [], system.C * scale
     for b in system.B.T * scale:
-        if (run := _recurrence(A, b, C, horizon, int(expected), tick)) is None:
+        if (run := _recurrence(A, b, C, ellipse, horizon, int(expected), tick)) is None:
             return None
         runs.append(run)
     norm, error = (math.hypot(*values) for values in list(zip(*runs, strict=True))[2:])
@@ -90,7 +116,13 @@ def stand_in(
 
 
 def _recurrence(
-    A: Any, b: Array, C: Array, horizon: Horizon, expected: int, tick: Callable[[], None]
+    A: Any,
+    b: Array,
+    C: Array,
+    ellipse: _Ellipse,
+    horizon: Horizon,
+    expected: int,
+    tick: Callable[[], None],
 ) -> _Run | None:
     size, sight = magnitude(b), magnitude(C)
     if not size:
@@ -99,11 +131,15 @@ def _recurrence(
     check = expected
     for k in range(1, int(OVERRUN * expected) + 1):
         outputs.append(C @ newer * size)
-        w, column = A @ newer, []
-        for v in (older, newer):
-            column.append(v @ w)
-            w = daxpy(v, w, a=-column[-1])
-        columns.append([*column, norm := math.sqrt(w @ w)])
+        w, column = A @ newer, list(ellipse.column(k))
+        for j, v in enumerate((older, newer)):
+            column[j] = column[j] if ellipse.height else v @ w
+            w = daxpy(v, w, a=-column[j])
+        norm = math.sqrt(w @ w)
+        column[2] = column[2] if ellipse.height else norm
+        if norm > MOST_GROWTH * column[2]:
+            return None
+        columns.append(column)
         invariant = norm <= EPS * math.hypot(*column)
         tick()
         if k >= check or invariant:
@@ -120,7 +156,7 @@ def _recurrence(
             if invariant or not math.isfinite(missed):
                 return None
             check = int(CHECK_GROWTH * k) + 1
-        w /= norm
+        w /= column[2]
         older, newer = newer, w
     return None
 
