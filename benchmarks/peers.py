@@ -1,7 +1,9 @@
 """Timing, and pyMOR as the peer. Peers get one BLAS thread, which is their faster setting."""
 
+import multiprocessing
 import time
 import warnings
+from pathlib import Path
 
 import control as ct
 import numpy as np
@@ -13,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 set_log_levels({"pymor": "ERROR"})
 warnings.filterwarnings("ignore", "the system is stable but")
+warnings.filterwarnings("ignore", ".*but its step response is off")
 
 
 def timed(function, *args, **options):
@@ -20,6 +23,21 @@ def timed(function, *args, **options):
     with threadpool_limits(1):
         start = time.perf_counter()
         return function(*args, **options), time.perf_counter() - start
+
+
+def apart(function, *args, patience=None, **options):
+    """The result from a process of its own, its peak GiB, and how much of that the job added."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply_async(_with_memory, (function, args, options)).get(patience)
+
+
+def _with_memory(function, args, options):
+    def peak():
+        status = Path("/proc/self/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) / 2**20
+
+    idle = peak()
+    return function(*args, **options), peak(), peak() - idle
 
 
 def irka(sys, r):

@@ -1,12 +1,10 @@
 """Large sparse models, up to a million states. Usage: python sparse.py [FOLDER]. Needs Linux."""
 
 import argparse
-import multiprocessing
-import resource
 from pathlib import Path
 
 import control as ct
-from peers import balanced_truncation, row, table, timed
+from peers import apart, balanced_truncation, row, table, timed
 
 import control_tlmor
 
@@ -17,15 +15,9 @@ def plate(side):
     return control_tlmor.models.heat_plate(side, wind=10, sparse=True)
 
 
-def peak_gibibytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-
-
 def reduce_plate(side):
-    """Run in a process of its own, whose peak memory is then that of this one job."""
-    idle = peak_gibibytes()
     (_, info), seconds = timed(ct.tl_h2opt, plate(side), R, TAU, full_output=True)
-    return info, seconds, peak_gibibytes(), peak_gibibytes() - idle
+    return info, seconds
 
 
 def main():
@@ -36,14 +28,13 @@ def main():
     table("States", "Error", "Vectors", "Seconds", "Growth", "Peak GiB", "Above idle", "Growth")
     base = None
     for side in (316, 1000):
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            info, seconds, peak, used = pool.apply(reduce_plate, [side])
+        (info, seconds), peak, used = apart(reduce_plate, side)
         base = base or (seconds, used)
         model = f"{side**2:,}", f"{info.relative_error:.2e}", info.projection_order
         row(*model, seconds, seconds / base[0], peak, used, used / base[1])
 
     cases = {"plate": (plate(316), R, TAU)}
-    for name in ("rail1357", "rail5177") if folder else ():
+    for name in ("rail1357", "rail5177", "rail79841") if folder else ():
         cases[name] = control_tlmor.load_model(folder / f"{name}.mat", sparse=True), 20, 100
     table("Model", "r", "tau", "Error", "pyMOR's error", "Seconds", "pyMOR's seconds", "Ratio")
     for name, (sys, r, tau) in cases.items():

@@ -59,7 +59,8 @@ def load_model(
     Returns
     -------
     StateSpace or SparseStateSpace
-        The model. In a `StateSpace`, E has been solved for.
+        The model. In a `StateSpace`, E has been solved for, and the constraints of a
+        singular E have been eliminated.
 
     Raises
     ------
