@@ -209,7 +209,6 @@ class Response:
         """The response at these times after the horizon's start, as (time, output, input)."""
         (n, m), p = self.model.B.shape, len(self.model.C)
         cell = 2.0**self.flow.cell
-        rows = [term.T for term in self.dual.flow.taylor(self.model.C.T, cell)]
         samples = np.empty((len(times), p, m))
         chunk = max(1, SAMPLE_CHUNK // (max(n, p) * m))
         for first in range(0, len(times), chunk):
@@ -217,10 +216,16 @@ class Response:
             cells, which = np.unique(cells, return_inverse=True)
             states = self._states_at(cells).reshape(n, len(cells) * m)
             total = np.zeros((p, len(which), m))
-            for row in reversed(rows):
-                total = total * fractions[:, None] + (row @ states).reshape(p, -1, m)[:, which]
+            for row in reversed(self._output_series):
+                total *= fractions[:, None]
+                total += (row @ states).reshape(p, -1, m)[:, which]
             samples[first : first + chunk] = total.transpose(1, 0, 2)
         return samples
+
+    @cached_property
+    def _output_series(self) -> list[Array]:
+        """The terms of C exp(A h) for the cell h."""
+        return [term.T for term in self.dual.flow.taylor(self.model.C.T, 2.0**self.flow.cell)]
 
     def _states_at(self, cells: Array) -> Array:
         """The state after these whole numbers of cells, as (state, cell, input)."""
