@@ -157,6 +157,8 @@ def test_one_mat_file_for_each_matrix(tmp_path, pattern):
         check(load_model(path), E=E)
     scipy.io.savemat(tmp_path / pattern.format("A"), MODEL)
     check(load_model(tmp_path / pattern.format("A")))
+    with pytest.raises(ValueError, match="must hold one matrix"):
+        load_model(tmp_path)
 
 
 def test_sets_that_share_a_stem_or_a_folder(tmp_path):

@@ -135,6 +135,7 @@ def _only_matrix(file: Path, key: str, stack: ExitStack) -> Any:
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from error.__cause__
     names = [name for name in arrays if key in (name, name.swapcase())] or list(arrays)
-    if len(names) != 1:
+    # Files such as planA, planB and planC may be three whole models.
+    if len(names) != 1 or {"a", "b", "c"} <= set(map(str.lower, arrays)):
         raise ValueError(f"{file.name} must hold one matrix, but holds {listing(list(arrays))}")
     return arrays[names[0]]()
