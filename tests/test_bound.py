@@ -8,7 +8,11 @@ import truth
 from truth import ANY_STABILITY, ANY_STEP, HORIZONS, random_system
 
 import control_tlmor
+from control_tlmor._dense.bound import Bound
+from control_tlmor._dense.horizon import Horizon
 from control_tlmor._dense.panels import Panels
+from control_tlmor._dense.realization import Realization
+from control_tlmor._dense.response import Response
 from control_tlmor._methods.balanced_truncation import BalancedTruncation
 
 pytestmark = [ANY_STABILITY, ANY_STEP]
@@ -73,6 +77,9 @@ def test_rounding_alone_gives_no_bound(seed):
     hidden = ct.parallel(G, G, G, G)
     hidden = truth.transformed(hidden, rng.standard_normal((12, 12)))
     assert ct.tl_bound(hidden, 3, 5.0) == 0 < ct.tl_bound(hidden, 2, 5.0)
+    # The same before the front subtracts its own doubts.
+    full = Response(Realization(hidden.A, hidden.B, hidden.C), Horizon(0, 5.0, False))
+    assert Bound(full, slice(None)).at(3) == 0
 
 
 def test_an_order_below_the_unstable_part_has_no_finite_error():

@@ -98,3 +98,12 @@ def test_the_estimate_of_a_slow_projection_is_above_its_error(accuracy):
     dense, projection = ct.ss(G.A.toarray(), G.B, G.C, 0), problem.projection
     error = truth.error(dense, ct.ss(*projection.model, 0), 40.0) / truth.error(dense, None, 40.0)
     assert error < projection.estimate <= accuracy
+
+
+def test_an_error_that_rounding_in_the_system_can_explain_is_called_uncertain():
+    # Two nearly equal poles with large, opposite residues: eight digits cancel.
+    poles = [-1, -1 - 1e-8]
+    G = ct.ss(np.diag(poles), np.ones((2, 1)), [[1e8, -1e8]], 0)
+    with pytest.warns(UserWarning, match="the relative error, .*, is uncertain"):
+        ct.tl_error(G, ct.tf(1, np.poly(poles)), 5.0)
+    assert ct.tl_error(G, ct.tf(0.5, np.poly(poles)), 5.0, relative=True) == pytest.approx(0.5)

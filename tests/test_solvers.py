@@ -122,9 +122,11 @@ def test_objectives_without_a_factorisation(no_factorisation, options):
     assert 0 < ours.lower_bound < dense.error
 
 
-def test_a_recurrence_that_is_cut_short_is_not_used(monkeypatch):
+@pytest.mark.parametrize("guess", [3, 60])
+def test_a_recurrence_whose_length_was_guessed_too_low_goes_on_or_is_not_used(monkeypatch, guess):
     monkeypatch.setattr(polynomial, "PER_ROOT", 0.0)
-    monkeypatch.setattr(polynomial, "EXTRA_STEPS", 3)
+    monkeypatch.setattr(polynomial, "EXTRA_STEPS", guess)
+    monkeypatch.setattr(polynomial, "DROWNED", np.inf)  # the second line of defence
     G = models.heat_plate(30, sparse=True)
     assert ct.tl_norm(iterating(G), 0.05) == pytest.approx(ct.tl_norm(G, 0.05), rel=1e-9)
 
