@@ -9,6 +9,14 @@ import control_tlmor  # noqa: F401
 TAU, DRAWS = 5.0, 10
 SIZES = [(6, 1, 2), (12, 1, 4), (25, 2, 6), (50, 2, 8), (100, 8, 12)]
 
+
+def error(sys, rsys):
+    try:
+        return ct.tl_error(sys, rsys, TAU)
+    except ValueError:  # IRKA can end at a model whose response overflows
+        return np.inf
+
+
 np.random.seed(1)  # noqa: NPY002 (rss draws from the global state)
 table("States", "Channels", "r", "Seconds", "Over IRKA's", "Error over IRKA's", "Over `tl_bound`")
 for states, channels, r in SIZES:
@@ -18,6 +26,6 @@ for states, channels, r in SIZES:
         (_, info), seconds = timed(ct.tl_h2opt, sys, r, TAU, response="impulse", full_output=True)
         rival, rivals_seconds = timed(irka, sys, r)
         ours, theirs = ours + seconds, theirs + rivals_seconds
-        ratios.append([ct.tl_error(sys, rival, TAU) / info.error, info.lower_bound / info.error])
+        ratios.append([error(sys, rival) / info.error, info.lower_bound / info.error])
     medians = 1 / np.median(ratios, axis=0)
     row(states, f"{channels} x {channels}", r, ours / DRAWS, ours / theirs, *medians)

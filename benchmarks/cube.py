@@ -53,7 +53,7 @@ def main():
     for name, options, sizes in [
         ("diffusion", {}, (46, 100)),
         ("convection", {"wind": 20}, (46, 100)),
-        ("mass matrix", {"elements": True}, (46,)),
+        ("mass matrix", {"elements": True}, (46, 100)),
         ("`tau=np.inf`", {"tau": np.inf}, (46,)),
     ]:
         base = None
