@@ -52,7 +52,7 @@ def tl_bound(
     """Compute a number that the error of no model of order `r` can go below.
 
     It holds for every model, stable or not and with any D. The best one typically
-    has two to three times this error. Rounding is allowed for, so the bound is zero
+    has two to six times this error. Rounding is allowed for, so the bound is zero
     where the error could be rounding. For a system that is projected, the estimated
     error of the projection is subtracted, and the bound rests on that estimate.
 
