@@ -17,7 +17,7 @@ CALLS = """
 assert_type({0}(G, 2, 1.0), ct.StateSpace)
 assert_type({0}(G, np.int64(2), (0, 1), keep="unstable"), ct.StateSpace)
 assert_type({0}(G, [2, 3], 1.0), list[ct.StateSpace])
-assert_type({0}(G, np.arange(3), 1.0), list[ct.StateSpace])
+assert_type({0}(G, np.arange(3, dtype=np.int64), 1.0), list[ct.StateSpace])
 assert_type({0}(G, 2, 1.0, full_output=True), tuple[ct.StateSpace, ReductionInfo])
 assert_type({0}(G, range(3), 1, full_output=True), tuple[list[ct.StateSpace], list[ReductionInfo]])
 {0}(G, 2, 1.0, keep="stable")  # type: ignore

@@ -145,7 +145,8 @@ def _paired(ratio: Ratio, probes: Array, discrete: bool) -> Realization:
     gains = np.array([_log_size(z, probes) - _log_size(p, probes) for z, p in sections])
     total, before, left = gains.sum(axis=0), np.zeros(len(probes)), list(range(len(sections)))
     model = Realization(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)))
-    D, scale = np.ones((1, 1)), Fraction(ratio.gain)
+    D: Array = np.ones((1, 1))
+    scale = Fraction(ratio.gain)
     while left:
         trials = before + gains[left]
         best = int(np.argmin(trials.max(axis=1) + (total - trials).max(axis=1)))

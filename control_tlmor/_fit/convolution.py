@@ -98,7 +98,8 @@ class Convolution:
         self._fit = objective.fit_feedthrough
         self._direct = self._fit and horizon.discrete and horizon.direct
         self.tied = self._D.shape[1] if objective.match_dc else 0
-        self._gain, self._heavy = np.zeros(0), 0.0
+        self._gain: Array = np.zeros(0)
+        self._heavy = 0.0
         if objective.match_dc:
             gain = objective.gain if transposed else objective.gain.T
             self._gain = PENALTY * gain.reshape(self.tied, -1) / objective.gain_scale
@@ -127,7 +128,8 @@ class Convolution:
         rows = len(embedding.target) * outputs
         width = 1 if self.coupled else int(np.prod(embedding.target.shape[1:]))
         target = self._stacked(self._gain.reshape(-1, width), embedding.target.reshape(rows, width))
-        Q, R = np.zeros((len(target), 0)), np.zeros((0, inputs))
+        Q: Array = np.zeros((len(target), 0))
+        R: Array = np.zeros((0, inputs))
         if self._fit:
             own = np.tensordot(S, self._residues, 1).real.reshape(rows, inputs)
             F = self._stacked(self._heavy * np.eye(self.tied, inputs), own, self._D)

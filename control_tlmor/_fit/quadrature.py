@@ -155,6 +155,7 @@ class Quadrature:
 
     def _samples(self, panel: Panel, count: int) -> Samples:
         if (panel, count) not in self._cache:
+            roots: Array
             if self._horizon.discrete:
                 times, roots = np.arange(float(count)), np.ones(count)
             else:

@@ -166,7 +166,7 @@ class Tangent:
         gaps = modes.poles[:, None] - poles
         np.fill_diagonal(gaps, np.inf)
         try:
-            f = np.ones((k, 1), complex)
+            f: Array = np.ones((k, 1), complex)
             if m > 1:
                 cauchy = b @ b.conj().T / (2 * line - poles[:, None] - poles.conj())
                 f = np.linalg.solve(cauchy.T, b.conj())[:k]

@@ -34,7 +34,8 @@ class Basis:
         self.size = 0
         self._symmetric = is_symmetric(pencil.weight @ system.A, 2 * EPS)
         self._signals = np.hstack([pencil.weight @ system.B, system.C.T])
-        self._A, self._ends = np.zeros((0, 0)), np.zeros((0, self._signals.shape[1]))
+        self._A: Array = np.zeros((0, 0))
+        self._ends: Array = np.zeros((0, self._signals.shape[1]))
 
     def extend(self, *blocks: Array) -> list[Array]:
         """Add what is new in each block, and return that. They share their passes over V."""

@@ -143,7 +143,7 @@ class Projection:
         system, horizon = self._system, self._horizon
         self._rate = 1 / horizon.end
         self._pencil = self._new_pencil(trust_symmetry, self._rate)
-        self._resting = np.zeros((len(system.B), 0))
+        self._resting: Array = np.zeros((len(system.B), 0))
         if self._gauge.lasting or self._gauge.match_dc:
             self._begin_at_rest()
             if not self._resting.size:
