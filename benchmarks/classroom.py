@@ -13,8 +13,10 @@ SIZES = [(6, 1, 2), (12, 1, 4), (25, 2, 6), (50, 2, 8), (100, 8, 12)]
 def error(sys, rsys):
     try:
         return ct.tl_error(sys, rsys, TAU)
-    except ValueError:  # IRKA can end at a model whose response overflows
-        return np.inf
+    except ValueError as refusal:
+        if "response of rsys overflows" not in str(refusal):
+            raise
+        return np.inf  # IRKA can end at such a model
 
 
 np.random.seed(1)  # noqa: NPY002 (rss draws from the global state)
