@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from control_tlmor import SparseStateSpace, load_model, models, save_model
 from control_tlmor._input import systems
-from control_tlmor._run import problem
+from control_tlmor._run import approximation
 from control_tlmor._sparse import constraints
 
 pytestmark = [
@@ -24,7 +24,7 @@ pytestmark = [
 @pytest.fixture(params=["eliminated", "projected"])
 def path(request, monkeypatch):
     if request.param == "projected":
-        monkeypatch.setattr(problem, "FEW_MOVING", -1)
+        monkeypatch.setattr(approximation, "FEW_MOVING", -1)
 
 
 def shuffled(G, mixing="permuted", seed=0):

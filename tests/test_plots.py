@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from truth import s
 
 from control_tlmor import models
-from control_tlmor._run import problem
+from control_tlmor._run import approximation
 
 pytestmark = truth.ANY_STABILITY
 
@@ -129,8 +129,10 @@ def test_names_keep_their_mathematics_and_lose_python_control_s_suffix():
 
 @pytest.mark.parametrize("kind", PLOTS)
 def test_a_sparse_system_is_projected_once(kind, monkeypatch):
-    made, original = [], problem.Projection
-    monkeypatch.setattr(problem, "Projection", lambda *args: made.append(1) or original(*args))
+    made, original = [], approximation.Projection
+    monkeypatch.setattr(
+        approximation, "Projection", lambda *args: made.append(1) or original(*args)
+    )
     G = models.heat(300, sparse=True)
     ct.tl_response_plot(G, LAGS, 1) if kind == "response" else PLOTS[kind](G)
     assert len(made) == 1

@@ -6,6 +6,7 @@ import io
 import logging
 import pickle
 import re
+import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -192,9 +193,38 @@ def test_pickles_of_release_0_1_load():
     assert pickle.loads(pickle.dumps(info)) == info
 
 
-def test_imports_point_one_way():
-    layers = ["_dense", "_fit", "_sparse", "_methods", "_host", "_input", "_run", "_front"]
-    root = Path(control_tlmor.__file__).parent
+@pytest.mark.parametrize(
+    ("folder", "layers"),
+    [
+        ("", "_dense _rational _fit _sparse _methods _host _input _run _front"),
+        ("_fit", "target projection descent search"),
+        ("_fit", "target products"),
+    ],
+)
+def test_imports_point_one_way(folder, layers):
+    root, layers = Path(control_tlmor.__file__).parent / folder, layers.split()
     for rank, layer in enumerate(layers):
-        text = "".join(file.read_text("utf-8") for file in (root / layer).glob("*.py"))
-        assert set(re.findall(r"from \.\.(\w+)", text)) <= set(layers[:rank])
+        for file in (root / layer).rglob("*.py"):
+            dots = r"\." * len(file.relative_to(root).parts)
+            assert set(re.findall(rf"from {dots}(\w+)", file.read_text("utf-8"))) <= set(
+                layers[:rank]
+            )
+
+
+@pytest.mark.parametrize("closed", [True, False])
+@pytest.mark.parametrize("option", [None, True])
+def test_progress_without_a_console(monkeypatch, closed, option):
+    (stream := io.StringIO()).close()
+    monkeypatch.setattr(sys, "stdout", stream if closed else None)
+    monkeypatch.setattr(sys, "stderr", stream if closed else None)
+    assert ct.tl_balred(CHAIN, 2, 10, progress=option, warn_unstable=False).nstates == 2
+
+
+@pytest.mark.slow
+def test_a_progress_bar_leaves_the_start_method_open():
+    script = (
+        "import multiprocessing, control_tlmor as tl;"
+        "tl.tl_balred(tl.models.heat(9), 2, 1, progress=True);"
+        "multiprocessing.set_start_method('spawn')"
+    )
+    assert not subprocess.run([sys.executable, "-c", script], capture_output=True).returncode

@@ -10,15 +10,20 @@ from numpy.testing import assert_allclose
 
 from control_tlmor import models
 from control_tlmor._dense import gramians
+from control_tlmor._dense.criterion import Criterion
 from control_tlmor._dense.horizon import Horizon
 from control_tlmor._dense.objective import Objective
 from control_tlmor._dense.realization import Realization
 from control_tlmor._dense.response import Response
-from control_tlmor._fit import levenberg_marquardt, moves, spectral
-from control_tlmor._fit.modes import Fit, make_modes
-from control_tlmor._fit.target import Target
+from control_tlmor._fit.descent import levenberg_marquardt
+from control_tlmor._fit.products import spectral
+from control_tlmor._fit.products.response import ResponseTarget
+from control_tlmor._fit.projection.fit import Fit
+from control_tlmor._fit.projection.modes import make_modes
+from control_tlmor._fit.search import moves
 from control_tlmor._input.systems import as_system
-from control_tlmor._run.problem import Problem
+from control_tlmor._run.approximation import Approximation
+from control_tlmor._sparse.fidelity import Fidelity
 from control_tlmor._sparse.spurious import PoleWatch
 
 UNIT = Horizon(0.0, 1.0, False)
@@ -29,7 +34,7 @@ def lags(poles, residues):
 
 
 def fit_of(model, poles):
-    target = Target(Objective(Response(model, UNIT)), stable=False)
+    target = ResponseTarget(Objective(Response(model, UNIT)))
     return Fit.first(target, make_modes(np.array(poles), np.ones((len(poles), 1))), 1.0)
 
 
@@ -56,8 +61,8 @@ def test_a_growing_pole_is_mirrored_until_it_persists(discrete, pole, mirror):
 def test_the_second_order_correction_lowers_the_cost_of_a_step(monkeypatch):
     gains, original = [], levenberg_marquardt._corrected
 
-    def spy(tangent, trial, *args):
-        corrected = original(tangent, trial, *args)
+    def spy(jacobian, trial, *args):
+        corrected = original(jacobian, trial, *args)
         gains.append(corrected[0].cost < trial.cost)
         return corrected
 
@@ -93,7 +98,7 @@ def test_the_first_addition_is_the_mode_that_helps_most():
 @pytest.mark.parametrize("accuracy", [1e-3, 1e-5, 1e-7])
 def test_the_estimate_of_a_slow_projection_is_above_its_error(accuracy):
     G = models.mass_spring_chain(60, damping=0.05, sparse=True)
-    problem = Problem(as_system(G), Horizon(0, 40.0, False))
+    problem = Approximation(as_system(G), Fidelity(Criterion((Horizon(0, 40.0, False),))))
     problem.refine(accuracy)
     dense, projection = ct.ss(G.A.toarray(), G.B, G.C, 0), problem.projection
     error = truth.error(dense, ct.ss(*projection.model, 0), 40.0) / truth.error(dense, None, 40.0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg as la
 
-from .realization import EPS, Array, Realization, magnitude
+from .realization import EPS, Array, Realization, magnitude, triangle
 from .response import Response
 from .units import UnstableError
 
@@ -49,9 +49,12 @@ class Balancing:
         return Realization(discrete * np.eye(r) - Y[:, m:], Y[:, :m], C @ X[:, m:]), -C @ X[:, :m]
 
 
-def time_limited(response: Response) -> Balancing:
+def time_limited(*intervals: Response) -> Balancing:
     """The balancing of Gawronski and Juang (1990): both Gramians taken over the horizon."""
-    return Balancing(response.model, response.factor, response.dual.factor)
+    Zc, Zo = np.hstack([r.factor for r in intervals]), np.hstack([r.dual.factor for r in intervals])
+    if len(intervals) > 1:
+        Zc, Zo = triangle(Zc.T).T, triangle(Zo.T).T
+    return Balancing(intervals[0].model, Zc, Zo)
 
 
 def stability_preserving(response: Response) -> Balancing:

@@ -69,23 +69,28 @@ class _Side(NamedTuple):
 
 
 class Bound:
-    """Lower bounds on the errors in a weighted response, whose `states` are the system's."""
+    """Lower bounds on the errors in a weighted response, whose `states` are the system's.
 
-    def __init__(self, response: Response, states: slice) -> None:
+    Any `surplus` of the weights' states that cannot be told from those counts toward the order.
+    """
+
+    def __init__(self, response: Response, states: slice, surplus: int = 0) -> None:
         length, discrete = response.horizon.length, response.horizon.discrete
         half = (length + 1) // 2 if discrete and length < math.inf else length / 2
-        half = min(half, response.lifetime)
+        half, cell = min(half, response.lifetime), 2.0**response.flow.cell
+        void = half < cell  # too short for any panel
+        half = max(half - half % cell, cell)
         self._half = response.shifted.on(0, half)
         Zc, Zo = self._half.factor, self._half.dual.factor
         self._right = _Side.of(Zc, slice(states.start or 0))
         self._left = _Side.of(Zo, slice(len(Zo) if states.stop is None else states.stop, None))
-        self._surplus = self._right.unknown + self._left.unknown
+        self._surplus = surplus + self._right.unknown + self._left.unknown
         U, values, Vt = la.svd(
             self._left.Z.T @ self._right.Z, full_matrices=False, lapack_driver="gesvd"
         )
         condition = max(self._left.condition, self._right.condition)
         noise = VALUE_ROUNDING * condition * magnitude(abs(Zo).T @ abs(Zc))
-        self._values = values[values > noise]
+        self._values = values[values > noise][: 0 if void else None]
         self._noise = noise + magnitude(values[values <= noise])
         self._U, self._Vt = U[:, : len(self._values)], Vt[: len(self._values)]
         self._grid = panels(half, self._half.flow.cell)
@@ -105,7 +110,8 @@ class Bound:
 
         Their truncation is what would attain the bound if it were the operator of a model.
         """
-        count = len(self._values)
+        if not (count := len(self._values)):
+            return self._right.Z, self._left.Z
         left, right = self._weighted(self._tuned(order + self._surplus), count)[1]
         Zc = self._right.Z @ self._Vt.T @ right[-count:, -count:]
         return Zc, self._left.Z @ self._U @ left[-count:, -count:]
@@ -158,8 +164,8 @@ class Bound:
         U, values, Vt = np.linalg.svd(operator)
         tail, shares = values[rank:] / magnitude(values[rank:]), []
         for vectors, L, grams in zip((U, Vt.T), roots, self._grams, strict=True):
-            rest = np.zeros((len(L), len(tail)))
-            rest[-len(values) :] = vectors[:, rank:] * tail
-            rest = la.lapack.dtrtrs(L, rest, lower=True, trans=1)[0]
-            shares.append(np.einsum("kij,ij->k", grams[:, : len(L), : len(L)], rest @ rest.T))
+            X = np.zeros((len(L), len(tail)))
+            X[-len(values) :] = vectors[:, rank:] * tail
+            X = la.lapack.dtrtrs(L, X, lower=True, trans=1)[0]
+            shares.append(np.einsum("kij,ij->k", grams[:, : len(L), : len(L)], X @ X.T))
         return np.asarray(weights * shares)

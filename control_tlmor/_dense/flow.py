@@ -78,7 +78,7 @@ class Flow:
         """Whether every state has died out after 2^level."""
         if level >= self.cell and level not in self._extinct:
             E = self.step(level)
-            alive = abs(E.diagonal()).max(initial=0) >= EXTINCT  # the usual case, seen at a glance
+            alive = abs(E.diagonal()).max(initial=0) >= EXTINCT  # the usual case
             self._extinct[level] = not alive and bool(abs(E).max(initial=0) < EXTINCT)
         return self._extinct.get(level, False)
 
@@ -106,10 +106,10 @@ class Flow:
             X = self.A @ X * (time / k)
             yield X
 
-    def cell_states(self, X: Array, level: int) -> Array:
+    def cell_states(self, X: Array, width: float) -> Array:
         """X carried to each node of `cell_rule`, as (node, state, column)."""
-        terms = np.array(list(self.taylor(X, 2.0**level)))
-        nodes = cell_rule(level, self.discrete)[0] / 2.0**level
+        terms = np.array(list(self.taylor(X, width)))
+        nodes = cell_rule(1.0, self.discrete)[0]
         return np.tensordot(np.vander(nodes, len(terms), increasing=True), terms, 1)
 
     def schur(self) -> tuple[Array, Array, bool]:
@@ -238,11 +238,11 @@ def in_series(A: Array, first: Flow, second: Flow) -> Flow:
     return SeriesFlow(A, first, second)
 
 
-def cell_rule(level: int, discrete: bool) -> tuple[Array, Array]:
-    """Nodes and weights of the quadrature on the cell [0, 2^level]."""
+def cell_rule(width: float, discrete: bool) -> tuple[Array, Array]:
+    """Nodes and weights of the quadrature on the cell [0, width]."""
     if discrete:
         return np.zeros(1), np.ones(1)
-    return CELL_NODES * 2.0**level, CELL_WEIGHTS * 2.0**level
+    return CELL_NODES * width, CELL_WEIGHTS * width
 
 
 def double_up(

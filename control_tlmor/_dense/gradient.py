@@ -87,11 +87,11 @@ def _by_doubling(left: Response, right: Response) -> Inner:
 
     gradient_A = frechet.adjoint(Ar, adjoint_Er, 2.0**level, horizon.discrete)
     gradient_B = np.zeros_like(Br)
-    states = left.flow.cell_states(left.entry, level)
-    for node, weight, state in zip(*cell_rule(level, horizon.discrete), states, strict=True):
-        pull = weight * adjoints[0].T @ state
-        gradient_A += frechet.adjoint(Ar, pull @ Br.T, node, horizon.discrete)
-        gradient_B += right.dual.flow.advance(pull, node)
+    states = left.flow.cell_states(left.entry, 2.0**level)
+    for node, weight, state in zip(*cell_rule(2.0**level, horizon.discrete), states, strict=True):
+        adjoint_x = weight * adjoints[0].T @ state
+        gradient_A += frechet.adjoint(Ar, adjoint_x @ Br.T, node, horizon.discrete)
+        gradient_B += right.dual.flow.advance(adjoint_x, node)
     seen = C @ values[last]
     return Inner(np.sum(seen * Cr), Realization(gradient_A, gradient_B, seen))
 

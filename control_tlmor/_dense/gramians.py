@@ -87,8 +87,8 @@ def cross_integral(left: Response, right: Response) -> Array:
 
 def cross_cell(left: Response, right: Response, level: int) -> Array:
     """The cross Gramian on the cell [0, 2^level]."""
-    weights = cell_rule(level, left.horizon.discrete)[1][:, None, None]
-    X, Xr = (side.flow.cell_states(side.entry, level) for side in (left, right))
+    weights = cell_rule(2.0**level, left.horizon.discrete)[1][:, None, None]
+    X, Xr = (side.flow.cell_states(side.entry, 2.0**level) for side in (left, right))
     return np.tensordot(X * weights, Xr, ([0, 2], [0, 2]))
 
 

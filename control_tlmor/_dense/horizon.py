@@ -32,7 +32,7 @@ class Horizon(NamedTuple):
         return not (self.start or self.late)
 
     @property
-    def rest(self) -> float:
+    def dc_point(self) -> float:
         """The pole of a mode at rest, and the point at which the DC gain is taken."""
         return 1.0 if self.discrete else 0.0
 
@@ -45,6 +45,10 @@ class Horizon(NamedTuple):
     def infinite(self) -> bool:
         """Whether it never does."""
         return math.isinf(self.length)
+
+    def in_time(self, unit: float) -> Horizon:
+        """The same interval, with time measured in this unit."""
+        return self._replace(start=self.start / unit, length=self.length / unit)
 
     def exponents(self, poles: Array) -> Array:
         """The s for which each pole's mode is exp(st), t being time or steps."""

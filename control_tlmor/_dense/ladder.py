@@ -58,7 +58,7 @@ class Ladder:
 
     def __init__(self, flow: Flow, entry: Array, cell: int) -> None:
         self._flow, self._cell = flow, cell
-        self._foot = _compressed(on_cell(flow, entry, cell))
+        self._foot = _compressed(on_cell(flow, entry, 2.0**cell))
         self._joins: dict[tuple[_Rung, _Rung], _Rung] = {}
 
     def factor(self, length: float) -> Array:
@@ -66,7 +66,7 @@ class Ladder:
         return double_up(self._foot, self._join, self._cell, length, self._flow.extinct).Z
 
     def followed(self, others: Sequence[Follower], length: float) -> tuple[Array, Array, Array]:
-        """The factor; the others' trajectories in its coordinates; and a factor of their rest."""
+        """The factor; the others' trajectories in its coordinates; and a factor of what is left."""
         ends = np.cumsum([len(other.flow.A) for other in others])
         rows = [
             slice(end - len(other.flow.A), end) for end, other in zip(ends, others, strict=True)
@@ -97,10 +97,10 @@ class Ladder:
         return self._joins[first, second]
 
 
-def on_cell(flow: Flow, entry: Array, cell: int) -> Array:
-    """The factor for the cell [0, 2^cell], by its quadrature rule."""
-    roots = np.sqrt(cell_rule(cell, flow.discrete)[1])[:, None, None]
-    return np.hstack([*flow.cell_states(entry, cell) * roots])
+def on_cell(flow: Flow, entry: Array, width: float) -> Array:
+    """The factor for the cell [0, width], by its quadrature rule."""
+    roots = np.sqrt(cell_rule(width, flow.discrete)[1])[:, None, None]
+    return np.hstack([*flow.cell_states(entry, width) * roots])
 
 
 def _compressed(Z: Array) -> _Rung:

@@ -6,16 +6,22 @@ a triangular matrix or of a cascade are exact, however fast the others are.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .realization import EPS, Array
+from .realization import EPS, Array, generic
 
 # A pole this near the stability boundary, relative to its block of A, may lie on it.
 BOUNDARY = 20 * EPS
+# A pole that is this far inside, on the same scale, is stable if it stands alone.
+SURELY_INSIDE = 1e-6
+# The poles of a stiff block that are below this share of the fastest come from its inverse,
+# if other rounding errors move those by less than this share.
+SLOW, REPRODUCED = 1e-3, 1e-2
 
 
 class Poles(NamedTuple):
@@ -40,14 +46,14 @@ class Poles(NamedTuple):
         """The sizes to which the margins are accurate."""
         return np.maximum(self.sizes, 1) if discrete else self.sizes
 
-    def within(self, A: Array, states: slice) -> Poles:
+    def within(self, A: Array, states: slice, discrete: bool) -> Poles:
         """The poles of a matrix in which these are of a block that nothing feeds back around."""
         others = np.delete(np.arange(len(A)), states)
-        rest = eigenvalues(A[np.ix_(others, others)])
-        return Poles(np.r_[self.values, rest.values], np.r_[self.sizes, rest.sizes])
+        more = eigenvalues(A[np.ix_(others, others)], discrete)
+        return Poles(np.r_[self.values, more.values], np.r_[self.sizes, more.sizes])
 
 
-def eigenvalues(A: Array) -> Poles:
+def eigenvalues(A: Array, discrete: bool) -> Poles:
     """The poles, block by block. Blocks of one size share a call."""
     values, sizes = np.zeros(len(A), complex), np.zeros(len(A))
     for states in by_size(loops(A)):
@@ -56,7 +62,25 @@ def eigenvalues(A: Array) -> Poles:
         # The poles alone can be far smaller than the entries that they are computed from.
         entries = (roots * roots.swapaxes(1, 2)).max(axis=(1, 2))
         sizes[states] = np.maximum(abs(values[states]).max(axis=1), entries)[:, None]
+        if not discrete and states.shape[1] > 2:
+            for k in np.flatnonzero((abs(values) < SURELY_INSIDE * sizes)[states].any(axis=1)):
+                values[states[k]] = _with_slow_poles(blocks[k], values[states[k]])
     return Poles(values, sizes)
+
+
+def _with_slow_poles(A: Array, values: Array) -> Array:
+    """The eigenvalues of a stiff matrix, whose fast ones can drown the slow ones' signs."""
+    values = values[np.argsort(abs(values))]
+    count = np.count_nonzero(abs(values) < SLOW * abs(values[-1]))
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        slow, other = (
+            1 / np.linalg.eigvals(np.linalg.inv(M))
+            for M in (A, A + BOUNDARY * generic(A.shape) * A)
+        )
+        slow = slow[np.argsort(abs(slow))][:count]
+        if (abs(slow[:, None] - other).min(axis=1) < REPRODUCED * abs(slow)).all():
+            values[:count] = slow
+    return values
 
 
 def by_size(labels: Array) -> list[Array]:

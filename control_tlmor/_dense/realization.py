@@ -31,6 +31,11 @@ class Realization(NamedTuple):
         """Whether nothing in it has overflowed."""
         return all(np.isfinite(matrix).all() for matrix in self)
 
+    @property
+    def empty(self) -> Realization:
+        """The zero system with the same signals."""
+        return self.restricted(np.zeros(0, int))
+
     def plus(self, other: Realization) -> Realization:
         """The sum of two systems."""
         A = la.block_diag(self.A, other.A)
@@ -100,6 +105,15 @@ def reachable(A: Array, B: Array) -> Array:
         new = A[:, new].any(axis=1) & ~reached
         reached = reached | new
     return reached
+
+
+def tidy(model: Realization) -> tuple[Realization, Array, Array]:
+    """The model balanced and without disconnected states; the states kept; their units."""
+    # A disconnected mode adds nothing, yet its growth could overflow beside the others.
+    states = np.flatnonzero(reachable(model.A, model.B) & reachable(model.A.T, model.C.T))
+    model = model if len(states) == model.order else model.restricted(states)
+    sizes = balancing_units(model.A)
+    return model.scaled(sizes), states, sizes
 
 
 def balancing_units(A: Array) -> Array:

@@ -45,7 +45,11 @@ class Response:
     def spectrum(self) -> Poles:
         """The eigenvalues of A, with their accuracy."""
         if self._poles is None:
-            self._poles = self._origin.spectrum if self._origin else eigenvalues(self.model.A)
+            self._poles = (
+                self._origin.spectrum
+                if self._origin
+                else eigenvalues(self.model.A, self.horizon.discrete)
+            )
         return self._poles
 
     @property
@@ -119,8 +123,11 @@ class Response:
 
     def on(self, start: float, length: float) -> Response:
         """The same system on another horizon."""
-        horizon = Horizon(start, length, self.horizon.discrete)
-        origin = self if start == self.horizon.start else None
+        return self.during(Horizon(start, length, self.horizon.discrete))
+
+    def during(self, horizon: Horizon) -> Response:
+        """The same system on another horizon."""
+        origin = self if horizon.start == self.horizon.start else None
         return Response(self.model, horizon, self.flow, self._poles, origin=origin)
 
     def part(self, fraction: float) -> Response:
@@ -131,10 +138,21 @@ class Response:
     @cached_property
     def factor(self) -> Array:
         """Z with Z Zᵀ the controllability Gramian on the horizon."""
-        return self.factor_for(self.horizon.length)
+        whole, left = self._in_cells(self.flow.cell)
+        Z = self.factor_for(whole) if whole else self.entry[:, :0]
+        return np.hstack([Z, self._at_end(whole, left)]) if left else Z
+
+    def _in_cells(self, cell: int) -> tuple[float, float]:
+        """The horizon's length as whole cells of a level, and what is left."""
+        left = 0.0 if self.horizon.infinite else self.horizon.length % 2.0**cell
+        return self.horizon.length - left, left
+
+    def _at_end(self, whole: float, left: float) -> Array:
+        """The factor for what is left, by the quadrature rule of a cell."""
+        return on_cell(self.flow, self.flow.advance(self.entry, whole), left)
 
     def factor_for(self, length: float) -> Array:
-        """The same for the first stretch of the horizon, of this length."""
+        """The same for the first stretch of the horizon, a whole number of cells."""
         if self._origin:
             return self._origin.factor_for(length)
         return self._ladder(self.flow.cell).factor(length)
@@ -173,17 +191,23 @@ class Response:
         """The norm of the difference from another response, which decays if it must."""
         cell, flow = min(self.flow.cell, other.flow.cell), other.flow
         flow = flow if flow.cell == cell else Flow(flow.A, flow.discrete, cell)
-        try:
-            Z, Zr = self._beside(Follower(flow, on_cell(flow, other.entry, cell)), cell)
-        except OverflowError:
-            return math.inf
-        gap = other.model.C @ Zr
-        gap[:, : Z.shape[1]] -= self.model.C @ Z
+        (whole, left), gaps = self._in_cells(cell), []
+        if whole:
+            try:
+                Z, Zr = self._beside(Follower(flow, on_cell(flow, other.entry, 2.0**cell)), whole)
+            except OverflowError:
+                return math.inf
+            gaps.append(other.model.C @ Zr)
+            gaps[0][:, : Z.shape[1]] -= self.model.C @ Z
+        if left:
+            ours, theirs = (side.model.C @ side._at_end(whole, left) for side in (self, other))
+            gaps.append(theirs - ours)
+        gap = np.hstack(gaps)
         return magnitude(gap) if np.isfinite(gap).all() else math.inf
 
-    def _beside(self, other: Follower, cell: int) -> tuple[Array, Array]:
+    def _beside(self, other: Follower, length: float) -> tuple[Array, Array]:
         """The factor and another system's, which may have more columns, in the same coordinates."""
-        Z, *parts = self._ladder(cell).followed([other], self.horizon.length)
+        Z, *parts = self._ladder(other.flow.cell).followed([other], length)
         return Z, np.hstack(parts)
 
     def _ladder(self, cell: int) -> Ladder:
@@ -248,28 +272,28 @@ class FilteredResponse(Response):
     flow: SeriesFlow
 
     def __init__(
-        self, source: Response, model: Realization, flow: SeriesFlow, poles: Poles
+        self, source: Response, model: Realization, flow: Flow, poles: Poles | None
     ) -> None:
         super().__init__(model, source.horizon, flow, poles, source.rotated)
         self._source = source
 
     def factor_for(self, length: float) -> Array:
         """The factor for the first stretch of the horizon, of this length."""
-        return self._with([], self.flow.cell, length)[0]
+        return self._with([], length)[0]
 
-    def _beside(self, other: Follower, cell: int) -> tuple[Array, Array]:
-        if cell != self.flow.cell:
-            return super()._beside(other, cell)
-        return self._with([other], cell, self.horizon.length)
+    def _beside(self, other: Follower, length: float) -> tuple[Array, Array]:
+        if other.flow.cell != self.flow.cell:
+            return super()._beside(other, length)
+        return self._with([other], length)
 
     @cached_property
     def _filter(self) -> Follower:
-        foot = on_cell(self.flow, self.entry, self.flow.cell)[self._source.model.order :]
+        foot = on_cell(self.flow, self.entry, 2.0**self.flow.cell)[self._source.model.order :]
         return Follower(self.flow.second, foot, self.flow.corner)
 
-    def _with(self, others: list[Follower], cell: int, length: float) -> tuple[Array, Array]:
-        Z, *parts = self._source._ladder(cell).followed([self._filter, *others], length)
-        own, rest = np.split(np.hstack(parts), [len(self._filter.foot)])
+    def _with(self, others: list[Follower], length: float) -> tuple[Array, Array]:
+        Z, *parts = self._source._ladder(self.flow.cell).followed([self._filter, *others], length)
+        own, theirs = np.split(np.hstack(parts), [len(self._filter.foot)])
         if not np.isfinite(own).all():
             raise OverflowError("the response overflows")
-        return np.vstack([np.hstack([Z, np.zeros((len(Z), parts[1].shape[1]))]), own]), rest
+        return np.vstack([np.hstack([Z, np.zeros((len(Z), parts[1].shape[1]))]), own]), theirs

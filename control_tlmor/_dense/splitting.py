@@ -6,7 +6,6 @@ have moved off it.
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,22 +14,21 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
 from .horizon import Horizon
-from .poles import BOUNDARY, Poles, eigenvalues, loops
-from .realization import EPS, Array, Realization, generic, magnitude
-from .units import normalize, tidy
+from .poles import BOUNDARY, SURELY_INSIDE, Poles, eigenvalues, loops
+from .realization import EPS, Array, Realization, generic, magnitude, tidy
 
 # Entries are moved by this much to see how far rounding can have moved each pole.
 NUDGE = 10 * EPS
 # A change of coordinates can have left errors this large, and scattered a repeated pole by them.
 SHOVE = 1000 * EPS
-# A pole that is this far inside, relative to its block of A, is stable if it stands alone.
-SURELY_INSIDE = 1e-6
 # Rounding scatters a repeated pole on a circle, at most this many of its moves apart.
 SCATTER = 4.0
 # A direction that inputs reach, or outputs see, by less than this share is not there.
 ABSENT = 1e4 * EPS
 # A growing pole of a model stands for one of the system's within this relative distance.
 LIKE = 0.5
+# A hidden mode that grows by less than exp(7) keeps its rounding errors below 1e-12.
+HARMLESS_GROWTH = 7.0
 
 
 class Parts(NamedTuple):
@@ -41,24 +39,46 @@ class Parts(NamedTuple):
 
 
 def split(
-    model: Realization, discrete: bool, twin: Realization | None = None, resolution: float = 0.0
+    model: Realization,
+    discrete: bool,
+    perturbed: Realization | None = None,
+    resolution: float = 0.0,
 ) -> Parts:
     """Split by an ordered Schur form and one Sylvester equation.
 
-    `twin` is the system with other rounding errors, if those of its entries are not the
-    ones that count. Poles within `resolution` of the boundary are on it.
+    `perturbed` is the system with other rounding errors, if those of its entries are not
+    the ones that count. Poles within `resolution` of the boundary are on it.
     """
     model = tidy(model)[0]
-    poles, lasting, blur = _classify(model.A, discrete, twin, resolution)
-    nothing = model.restricted(np.zeros(0, int))
+    poles, lasting, blur = _classify(model.A, discrete, perturbed, resolution)
+    nothing = model.empty
     if not lasting.any():
         return Parts(nothing, model)
     unstable, stable, terms = model, nothing, (magnitude(model.B), magnitude(model.C))
     if not lasting.all():
         unstable, stable, terms = _decoupled(model, poles, lasting)
     unstable = _minimal(unstable, *terms)
-    own = eigenvalues(unstable.A).values
+    own = eigenvalues(unstable.A, discrete).values
     return Parts(_snapped(unstable, blur[_nearest(own, poles)], discrete), stable)
+
+
+def without_hidden(
+    model: Realization, poles: Poles, horizon: Horizon, always: bool = False
+) -> tuple[Realization, Poles]:
+    """The model and its poles, less the unstable ones that cancel to rounding.
+
+    Unless that is `always` wanted, they are removed only where the horizon would show them.
+    """
+    discrete = horizon.discrete
+    if (poles.margins(discrete) > SURELY_INSIDE * poles.scales(discrete)).all():
+        return model, poles
+    growth = horizon.exponents(poles.values).real.max()
+    if always or horizon.infinite or growth * horizon.end > HARMLESS_GROWTH:
+        unstable, stable = split(model, discrete)
+        if unstable.order + stable.order < model.order:
+            model = unstable.plus(stable)
+            poles = eigenvalues(model.A, discrete)
+    return model, poles
 
 
 def _decoupled(
@@ -85,17 +105,17 @@ def _snapped(model: Realization, blur: Array, discrete: bool) -> Realization:
 
     Apart from the system, a pole at -1e-15 would pass for an exact and stable one.
     """
-    poles, rest = eigenvalues(model.A), Horizon(0, 1, discrete).rest
+    poles, dc = eigenvalues(model.A, discrete), Horizon(0, 1, discrete).dc_point
     if not (poles.margins(discrete) * (abs(poles.margins(discrete)) <= blur)).any():
         return model
-    A, Q = model.A - rest * np.eye(model.order), np.eye(model.order)
+    A, Q = model.A - dc * np.eye(model.order), np.eye(model.order)
     # Each null vector in turn becomes a state, so that integrators form an exact chain.
-    for k in range(resting := np.count_nonzero(abs(poles.values - rest) <= blur)):
+    for k in range(resting := np.count_nonzero(abs(poles.values - dc) <= blur)):
         V = np.linalg.svd(A[k:, k:])[2][::-1].T
         A[:, k:], Q[:, k:] = A[:, k:] @ V, Q[:, k:] @ V
         A[k:] = V.T @ A[k:]
         A[k:, k] = 0
-    A += rest * np.eye(len(A))
+    A += dc * np.eye(len(A))
     if resting < len(A):
         T, U = la.schur(A[resting:, resting:])
         values = _diagonal_poles(T)
@@ -110,16 +130,12 @@ def _snapped(model: Realization, blur: Array, discrete: bool) -> Realization:
 
 
 def _nearest(values: Array, others: Array) -> Array:
-    return (
-        np.asarray(abs(values[:, None] - others).argmin(axis=1))
-        if len(values)
-        else np.zeros(0, int)
-    )
+    return np.array([abs(value - others).argmin() for value in values], int)
 
 
-def has_gain(A: Array, discrete: bool, twin: Realization | None = None) -> bool:
+def has_gain(A: Array, discrete: bool, perturbed: Realization | None = None) -> bool:
     """Whether no pole lies at the origin, or at z = 1, as far as can be told."""
-    poles, _, blur = _classify(A, discrete, twin)
+    poles, _, blur = _classify(A, discrete, perturbed)
     return bool((abs(poles - (1 if discrete else 0)) > blur).all())
 
 
@@ -127,16 +143,17 @@ def lost(
     system: Realization,
     model: Realization,
     discrete: bool,
-    twin: Realization | None = None,
+    perturbed: Realization | None = None,
     resolution: float = 0.0,
 ) -> Array:
     """The poles of a system that surely grow, and that a model has no like of."""
     time = Horizon(0, 1, discrete)
-    poles, _, blur = _classify(system.A, discrete, twin, resolution)
-    spare, missed = [s for s in time.exponents(eigenvalues(model.A).values) if s.real > 0], []
-    for pole in eigenvalues(split(system, discrete, twin, resolution).unstable.A).values:
-        s = time.exponents(pole)
-        if s.real > 2 * blur[abs(poles - pole).argmin()] / (abs(pole) if discrete else 1):
+    poles, _, blur = _classify(system.A, discrete, perturbed, resolution)
+    spare = [s for s in time.exponents(eigenvalues(model.A, discrete).values) if s.real > 0]
+    missed, unstable = [], split(system, discrete, perturbed, resolution).unstable
+    for k in _nearest(eigenvalues(unstable.A, discrete).values, poles):
+        pole, s = poles[k], time.exponents(poles[k])
+        if s.real > 2 * blur[k] / (abs(pole) if discrete else 1):
             gaps = [abs(s - other) / max(abs(s), abs(other)) for other in spare]
             if min(gaps, default=1) < LIKE:
                 del spare[np.argmin(gaps)]
@@ -146,20 +163,21 @@ def lost(
 
 
 def _classify(
-    A: Array, discrete: bool, twin: Realization | None = None, resolution: float = 0.0
+    A: Array, discrete: bool, perturbed: Realization | None = None, resolution: float = 0.0
 ) -> tuple[Array, Array, Array]:
     """The poles, a mask of those that do not surely decay, and how far rounding moves each."""
-    poles = eigenvalues(A)
+    poles = eigenvalues(A, discrete)
     values, margins, scales = poles.values, poles.margins(discrete), poles.scales(discrete)
     blur = np.maximum(BOUNDARY * scales, resolution)
     if (margins > np.maximum(SURELY_INSIDE * scales, resolution)).all():
         return values, margins < 0, blur
 
     def moved(other: Array) -> Array:
-        return np.asarray(abs(values[:, None] - eigenvalues(other).values).min(1, initial=np.inf))
+        others = eigenvalues(other, discrete).values
+        return np.asarray(abs(values[:, None] - others).min(1, initial=np.inf))
 
     moves, wide = (moved(A + nudge * generic(A.shape) * A) for nudge in (NUDGE, SHOVE))
-    moves = moves if twin is None else np.maximum(moves, moved(twin.A))
+    moves = moves if perturbed is None else np.maximum(moves, moved(perturbed.A))
     lasting = margins <= np.maximum(blur, np.minimum(2 * moves, SURELY_INSIDE * scales))
     wide = np.maximum(moves, wide)
     near = abs(values[:, None] - values) <= SCATTER * np.minimum(wide[:, None], wide)
@@ -168,23 +186,6 @@ def _classify(
     # One pole of a scatter can move little by luck, yet is as uncertain as the whole is wide.
     reach = np.maximum(2 * moves, (near * abs(values[:, None] - values)).max(axis=1))
     return values, lasting, np.where(lasting, np.maximum(blur, reach), blur)
-
-
-def disagreement(system: Parts, other: Realization, discrete: bool) -> float:
-    """The relative distance of a system's unstable part from another one.
-
-    An integrator has no time scale of its own, so they are compared for as long as the slowest
-    stable mode lasts.
-    """
-    own, time = system.unstable, Horizon(0, 1, discrete)
-    if not (own.order and other.order):
-        return math.inf if own.order or other.order else 0.0
-    stable, unstable = (time.exponents(eigenvalues(part.A).values) for part in (system.stable, own))
-    rate = -stable.real.max() if len(stable) else magnitude(own.A - np.eye(own.order) * time.rest)
-    span = 1 / (max(rate, unstable.real.max() / 10) or 1)
-    length = math.ceil(span) + own.order + other.order if discrete else span
-    response, units = normalize(own, time._replace(length=length))
-    return response.distance(units.internal(tidy(other)[0])) / response.norm
 
 
 def _downstream_first(A: Array) -> Array:

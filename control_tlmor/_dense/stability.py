@@ -1,4 +1,4 @@
-"""The margin by which a model counts as stable, and a way to give it that margin."""
+"""Stable models: their margin, a way to give it, and the comparison of what is not stable."""
 
 from __future__ import annotations
 
@@ -6,8 +6,12 @@ import math
 
 import numpy as np
 
-from .realization import Realization
+from .horizon import Horizon
+from .poles import eigenvalues
+from .realization import Realization, magnitude, tidy
 from .response import Response
+from .splitting import Parts
+from .units import normalize
 
 # A stable model decays at least at the rate 0.001 / τ, or half as fast as the system.
 MARGIN = 1e-3
@@ -36,3 +40,20 @@ def mirrored(model: Realization, bound: float, discrete: bool) -> Realization:
                 block * np.exp(-2 * excess) if discrete else block - 2 * excess * np.eye(len(block))
             )
     return rotated if moved else model
+
+
+def disagreement(system: Parts, other: Realization, discrete: bool) -> float:
+    """The relative distance of a system's unstable part from another one.
+
+    An integrator has no time scale of its own, so they are compared for as long as the slowest
+    stable mode lasts.
+    """
+    own, time = system.unstable, Horizon(0, 1, discrete)
+    if not (own.order and other.order):
+        return math.inf if own.order or other.order else 0.0
+    unstable, stable = (time.exponents(eigenvalues(part.A, discrete).values) for part in system)
+    rate = magnitude(own.A - np.eye(own.order) * time.dc_point)
+    span = 1 / (max(-stable.real.max() if len(stable) else rate, unstable.real.max() / 10) or 1)
+    length = math.ceil(span) + own.order + other.order if discrete else span
+    response, units = normalize(own, time._replace(length=length))
+    return response.distance(units.internal(tidy(other)[0])) / response.norm

@@ -28,8 +28,8 @@ def transfer_function(response: Response, point: complex) -> tuple[Array, Array]
         # Viewed as real, the product costs half as much and needs no complex copy of A.
         return first + delayed(flow.apply(k, second.view(float)).view(complex), 2.0**k)
 
-    nodes, weights = cell_rule(level, discrete)
-    states, weights = flow.cell_states(response.entry, level), weights * np.exp(-s * nodes)
+    nodes, weights = cell_rule(2.0**level, discrete)
+    states, weights = flow.cell_states(response.entry, 2.0**level), weights * np.exp(-s * nodes)
     cell = np.hstack([np.tensordot(w, states, 1) for w in (weights, weights * nodes)])
     X = double_up(cell, join, level, length, lambda k: s.real >= 0 and flow.extinct(k))
     # The state at step k is seen at step k + 1.

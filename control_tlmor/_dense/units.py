@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .horizon import Horizon
-from .poles import eigenvalues
-from .realization import Array, Realization, balancing_units, magnitude, power_of_two, reachable
+from .poles import Poles, eigenvalues
+from .realization import Array, Realization, magnitude, power_of_two, tidy
 from .response import Response
 
 # Gramians grow like exp(2 rate τ), and exp(709) is the largest float.
@@ -26,6 +26,8 @@ MOST_FLOW_BYTES = 8 * 2**30
 # Jordan block in disguise, the Schur form is used. It is not used always because it mixes
 # the errors of fast poles into slow ones.
 MOST_LOSS = 1e4
+
+UNSTABLE_REMEDY = "choose a finite tau or, to reduce it, add keep='unstable'"
 
 
 class HorizonTooLongError(OverflowError):
@@ -75,9 +77,9 @@ class Units(NamedTuple):
         """The unit of an H2 norm."""
         return self.input * self.output * math.sqrt(self.time)
 
-    def of_error(self, step: bool) -> float:
-        """The unit of an H2 norm, or of that of a step response."""
-        return self.norm * self.time if step else self.norm
+    def of_error(self, integrated: bool) -> float:
+        """The unit of an H2 norm, or of that of an integrated response."""
+        return self.norm * self.time if integrated else self.norm
 
     @property
     def gain(self) -> float:
@@ -102,10 +104,15 @@ class Units(NamedTuple):
         return Realization(model.A / self.time, B * share, C / share)
 
 
-def normalize(model: Realization, horizon: Horizon) -> tuple[Response, Units]:
-    """The response of `model` in internal units, checked to exist on the horizon."""
+def normalize(
+    model: Realization, horizon: Horizon, poles: Poles | None = None, endless: bool = False
+) -> tuple[Response, Units]:
+    """The response of `model` in internal units, checked to exist on the horizon.
+
+    If it is `endless`, it is also checked and prepared for all time after the horizon.
+    """
     model, states, sizes = tidy(model)
-    poles = eigenvalues(model.A)
+    poles = poles or eigenvalues(model.A, horizon.discrete)
     growth = horizon.exponents(poles.values).real.max(initial=-math.inf)
     if horizon.discrete:
         time = 1.0
@@ -117,15 +124,16 @@ def normalize(model: Realization, horizon: Horizon) -> tuple[Response, Units]:
         raise OverflowError("tau times the norm of A overflows")
     gains = [float(power_of_two(magnitude(matrix))) for matrix in (model.B, model.C)]
     units = Units(time, gains[0], gains[1], states, sizes)
-    horizon = horizon._replace(start=horizon.start / time, length=horizon.length / time)
+    horizon = horizon.in_time(time)
     response = Response(units.internal(model), horizon, poles=poles.times(time))
-    if horizon.infinite:
+    longest = response.on(0, math.inf) if endless else response
+    if longest.horizon.infinite:
         if not response.stable:
-            raise UnstableError("tau=inf", "choose a finite tau")
+            raise UnstableError("tau=inf", UNSTABLE_REMEDY)
     elif growth * time * horizon.end > MAX_GROWTH:
         raise HorizonTooLongError(growth)
-    _check_memory(response)
-    if response.squaring_loses(MOST_LOSS):
+    _check_memory(longest)
+    if longest.squaring_loses(MOST_LOSS):
         rotated, U = response.model.in_schur_form()
         response = Response(rotated, horizon, poles=response.spectrum, rotated=True)
         units = units._replace(rotation=U)
@@ -140,12 +148,3 @@ def _check_memory(response: Response) -> None:
             f"the system would need {needed / 2**30:.0f} GiB on this horizon, past the limit of "
             f"{MOST_FLOW_BYTES // 2**30} GiB: pass it as a SparseStateSpace, or shorten tau"
         )
-
-
-def tidy(model: Realization) -> tuple[Realization, Array, Array]:
-    """The model balanced and without disconnected states; the states kept; their units."""
-    # A disconnected mode adds nothing, yet its growth could overflow beside the others.
-    states = np.flatnonzero(reachable(model.A, model.B) & reachable(model.A.T, model.C.T))
-    model = model if len(states) == model.order else model.restricted(states)
-    sizes = balancing_units(model.A)
-    return model.scaled(sizes), states, sizes

@@ -102,8 +102,8 @@ def _like(file: Path, members: list[_Member]) -> list[_Member]:
     """The members that are named just like one of them, if they make a model by themselves."""
     pattern = next(member.pattern for member in members if member.file == file)
     alike = [member for member in members if member.pattern == pattern]
-    twins = {m.key for m in alike} & {m.key for m in members if m.pattern != pattern}
-    return alike if twins and not _lacking(alike) else members
+    others = {m.key for m in alike} & {m.key for m in members if m.pattern != pattern}
+    return alike if others and not _lacking(alike) else members
 
 
 def _lacking(members: list[_Member]) -> int:

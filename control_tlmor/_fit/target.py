@@ -1,122 +1,55 @@
-"""The response to be fitted, and where the poles of a model may lie."""
+"""All that the optimiser knows of what it fits.
+
+A model is Re Σ exp(sᵢt) bᵢ cᵢᵀ. A target says what it sees of each such mode, as a vector of
+rows whose Euclidean norm is the error's. It may see the mode through weights, on several spans
+of time, or as the response to a recorded input.
+"""
 
 from __future__ import annotations
 
-import math
-from functools import cached_property
+from collections.abc import Hashable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._dense.objective import Objective
+from .._dense.horizon import Horizon
 from .._dense.realization import Array
-from .._dense.stability import stability_bound
-from .convolution import Convolution, Stencil
-from .design import Coupled, Design, Separable
-from .embedding import Embedding, UnresolvedError
-from .quadrature import Quadrature
-from .spectral import Spectrum, best_spectrum
-from .whitening import whitened
-
-# A mode may grow by exp(100) more than the system does. Beyond that it only fits the endpoint.
-EXTRA_GROWTH = 100.0
-# A mode that decays before a window opens makes the model that much larger there. It may
-# decay by exp(10) more than the system's slowest, or like any that survives exp(30) more.
-EXTRA_DECAY, SURVIVING = 10.0, 30.0
-# No pole is faster than 4 times the system's fastest, or than 200 / τ if that is more.
-SPEED_RATIO, LEAST_SPEED = 4.0, 200.0
-# In discrete time, poles of modulus exp(-25) serve as delays.
-DEADBEAT_RATE = 25.0
-
-# Up to this many nodes plus one per state, sampling is no dearer than the closed forms.
-CHEAP_NODES = 500
-# Sampling on up to this many is worth it for a squared error with fewer than 8 digits,
-FAIR_NODES, FAIR_DIGITS = 4000, 1e8
-# and on up to this many, within this many entries of an array, for one with fewer than 3.
-MOST_NODES, MOST_SAMPLES, LEAST_DIGITS = 2**17, 2**23, 1e3
 
 NONE = np.zeros(0, complex)
+# A combination of fixed columns that is this small beside the largest is not there.
+DEPENDENT = 1e-13
 
 
-class Target:
-    """A response, turned so that it starts at time zero and has no more inputs than outputs.
+class UnresolvedError(ArithmeticError):
+    """A target cannot represent the modes, or its own response."""
+
+
+#: What a trial may raise when it lands somewhere absurd.
+BREAKDOWNS = (np.linalg.LinAlgError, UnresolvedError)
+
+
+class Region(NamedTuple):
+    """Where the exponents of a model may lie.
 
     Attributes
     ----------
-    lowest, highest : float
-        The bounds on the real part of an exponent.
-    speed : float
-        The bound on its imaginary part.
-    rate : float
-        The slowest rate of change that the horizon can show.
-    whitened : Whitened
-        The objective in the coordinates of the signals that fits use.
-    work : float
-        The flops spent on this target so far. Budgets count these, never seconds.
+    horizon : Horizon
+        Gives the map between poles and exponents.
+    rate, slowest : float
+        The reciprocal of the horizon's length, and the slowest rate that the target shows.
+    lowest, highest, speed : float
+        The bounds on the real part, and that on the imaginary part.
+    hints : array
+        Exponents that the target is known to hold.
     """
 
-    def __init__(self, objective: Objective, stable: bool) -> None:
-        self.whitened = whitened(objective)
-        objective = self.whitened.objective
-        full, weighted = objective.full, objective.response
-        self.horizon = horizon = full.horizon
-        self.transposed = len(full.model.C) < full.model.B.shape[1]
-        self.response = (weighted.dual if self.transposed else weighted).shifted
-        self.exponents = weighted.exponents
-        self.inputs, self.outputs = sorted(objective.D.shape)
-        self.size = objective.size
-        self._convolution = None if objective.plain else Convolution(objective, self.transposed)
-        self._standing = self._convolution.standing if self._convolution else NONE
-        self.coupled = bool(self._convolution and self._convolution.coupled)
-        self.rate = full.rate
-        self.work = 0.0
-
-        fastest = max(SPEED_RATIO * abs(self.exponents).max(), LEAST_SPEED * self.rate)
-        self.speed = math.inf if horizon.discrete else fastest
-        self.highest = max(full.growth, 0) + EXTRA_GROWTH / horizon.end
-        if stable or horizon.infinite:
-            self.highest = stability_bound(full)
-        self.lowest = -DEADBEAT_RATE if horizon.discrete else -fastest
-        # Behind a weight that is still alive, even a mode long gone has its share in the window.
-        if horizon.start and not (self._standing.real * horizon.start > -EXTRA_DECAY).any():
-            slowest, rates = min(full.growth, self.highest, 0), self.exponents.real
-            survivors = rates[rates > slowest - SURVIVING / horizon.start]
-            decay = min(slowest - EXTRA_DECAY / horizon.start, 1.1 * survivors.min(initial=0))
-            self.lowest = max(self.lowest, decay)
-        self._quadrature = Quadrature(self.response, self.exponents, self._standing)
-
-    @cached_property
-    def _spectrum(self) -> Spectrum | None:
-        return best_spectrum(self.response)
-
-    def design(self, exponents: Array, error: float, candidates: Array = NONE) -> Design:
-        """The linear problem for these exponents, and for candidates after them."""
-        convolution, k = self._convolution, len(exponents)
-        s = np.concatenate([exponents, candidates])
-        stencil = convolution.stencil(s) if convolution else Stencil(s, NONE, NONE)
-        points = stencil.exponents
-        owed = k if len(candidates) else len(points)
-        embedding = self._embed(points[:owed], points[owed:], error)
-        if convolution and self.coupled:
-            self.work += 8 * embedding.target.size * len(points) * self.outputs**2
-            return Coupled(embedding, convolution, stencil, self.inputs, self.outputs)
-        return Separable(embedding, convolution, stencil, self.horizon.start)
-
-    def _embed(self, exponents: Array, candidates: Array, error: float) -> Embedding:
-        """The cheapest embedding that can tell relative errors of the size `error` apart."""
-        (n, m), p = self.response.model.B.shape, len(self.response.model.C)
-        embedding = self._quadrature.embed(exponents, candidates, CHEAP_NODES + n)
-        if embedding is None:
-            digits = error**2 / self._spectrum.noise if self._spectrum else 0
-            if digits < FAIR_DIGITS:
-                most = min(MOST_NODES, MOST_SAMPLES // (m * max(p, 2 * len(exponents))))
-                limit = max(FAIR_NODES, most if digits < LEAST_DIGITS else 0)
-                embedding = self._quadrature.embed(exponents, candidates, limit)
-        if embedding is None:
-            if self._spectrum is None:
-                raise UnresolvedError
-            embedding = self._spectrum.embed(exponents, candidates, self._standing)
-        self.work += embedding.work
-        return embedding
+    horizon: Horizon
+    rate: float
+    slowest: float
+    lowest: float
+    highest: float
+    speed: float
+    hints: Array
 
     def confine(self, poles: Array, reflect: bool = False) -> Array:
         """The poles moved to the bounds that they exceed, or mirrored in the upper one."""
@@ -124,3 +57,94 @@ class Target:
         rates = np.minimum(s.real, 2 * self.highest - s.real) if reflect else s.real
         inside = np.clip(rates, self.lowest, self.highest) + 1j * np.minimum(s.imag, self.speed)
         return np.where(inside == s, poles, self.horizon.poles(inside))
+
+
+class Data(NamedTuple):
+    """The rows to be fitted, less what is explained by columns that no pole has a say in.
+
+    Those fixed columns, such as the response to a change of D, span the range of Q.
+    """
+
+    rows: Array
+    Q: Array
+    inverse: Array
+    explained: Array
+
+    @classmethod
+    def of(cls, rows: Array, fixed: Array | None = None) -> Data:
+        """The data for some rows and fixed columns."""
+        if fixed is None:
+            return cls(rows, rows[:, :0], np.zeros((0, 0)), rows[:0])
+        norms = np.linalg.norm(fixed, axis=0).clip(1e-300)
+        U, values, Vt = np.linalg.svd(fixed / norms, full_matrices=False)
+        kept = values > DEPENDENT * values.max(initial=0)
+        Q, explained = U[:, kept], U[:, kept].T @ rows
+        return cls(rows - Q @ explained, Q, (Vt[kept] / norms).T / values[kept], explained)
+
+    def projected(self, columns: Array) -> Array:
+        """Other columns less what the fixed ones can make up for."""
+        if not self.Q.size:
+            return columns
+        return np.asarray(columns - np.tensordot(self.Q, np.tensordot(self.Q.T, columns, 1), 1))
+
+    def coefficients(self, fitted: Array) -> Array:
+        """The best coefficients of the fixed columns, beside a model with these rows."""
+        return np.asarray(self.inverse @ (self.explained - self.Q.T @ fitted))
+
+
+class Basis(Protocol):
+    """What a target sees of some modes.
+
+    The residue b cᵀ of a mode is flattened and cut into columns of `Target.mixed` entries. Each
+    column is seen alike, and is compared with one column of the data, whose norm is one.
+    """
+
+    data: Data
+    #: The factor by which each mode is seen, so that none overflows.
+    scales: Array
+    #: Which modes the rows resolve. Only a candidate may be missing.
+    resolved: Array
+    #: The number of leading rows that are heavy, and stand for constraints.
+    constraints: int
+    #: The squared error that the rows do not show, and the uncertainty of that.
+    remainder: float
+    noise: float
+    #: Bases with equal grids share the meaning of their first `shared` rows.
+    grid: Hashable
+    shared: int
+
+    def combine(self, vectors: Array, slopes: bool = False) -> Array:
+        """The leading modes or their derivatives, from (mode, entry, j) to (row, mode, j)."""
+
+    def correlate(self, residual: Array) -> Array:
+        """The transpose of that map for all modes, from (row, j) to (mode, entry, j)."""
+
+
+class Target(Protocol):
+    """A response to be fitted."""
+
+    inputs: int
+    outputs: int
+    #: How many entries of a residue are mixed in one row: 1, `inputs`, or all.
+    mixed: int
+    region: Region
+
+    def basis(self, exponents: Array, error: float, candidates: Array = NONE) -> Basis:
+        """The basis, good enough to tell errors of this size apart. Candidates come last."""
+
+
+def split(columns: Array, pairs: Array) -> Array:
+    """Complex columns as real ones: all real parts, then the imaginary parts of the `pairs`."""
+    return np.concatenate([columns.real, columns.imag[..., pairs]], axis=-1)
+
+
+def merge(columns: Array, pairs: Array) -> Array:
+    """The inverse of `split`."""
+    merged = columns[..., : len(pairs)].astype(complex)
+    merged[..., pairs] += 1j * columns[..., len(pairs) :]
+    return merged
+
+
+def log_peaks(exponents: Array, length: float) -> Array:
+    """The logarithm of the largest modulus of each exp(st) on [0, length]."""
+    return np.where(exponents.real > 0, exponents.real * length, 0.0)

@@ -6,6 +6,7 @@ import control as ct
 import numpy as np
 
 from .._dense.balancing import Balancing
+from .._dense.criterion import Criterion
 from .._dense.realization import Array, Realization
 from .._host.guard import computing, finite
 from .._input import arguments
@@ -69,11 +70,11 @@ def tl_balreal(sys: SystemLike, tau: Tau) -> tuple[ct.StateSpace, Array, Array, 
     array([2.])
     """
     system = as_system(sys)
-    horizon = arguments.horizon(tau, system.dt)
+    criterion = Criterion(arguments.intervals(tau, system.dt))
     with computing():
-        system = with_state(sys, system, horizon, "sys")
+        system = with_state(sys, system, criterion, "sys")
         A, B, C, E = system.A, system.B, system.C, system.E
-        Zc, Zo = (state_factor(system, horizon, observed) for observed in (False, True))
+        Zc, Zo = (state_factor(system, criterion, observed) for observed in (False, True))
         balancing = Balancing(Realization(A, B, C), Zc, Zo if E is None else E.T @ Zo)
         values = balancing.values[: balancing.order]
         if system.sparse:

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 import control as ct
 
-from .._input import aim as aims
+from .._dense.criterion import Criterion
 from .._input import arguments
-from .._input.aim import Aim, Keep
 from .._input.arguments import Order, OrderList, Orders, Tau
 from .._input.request import Request
 from .._input.systems import SystemLike, as_system
-from .._run import methods
+from .._run import methods, options
 from .._run.call import Reporting, SharedOptions, reduce
 from .._run.info import ReductionInfo
+from .._run.options import Keep
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -33,7 +33,7 @@ def tl_balred(
     tau: Tau,
     *,
     full_output: Literal[False] = ...,
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> list[ct.StateSpace]: ...
 @overload
 def tl_balred(
@@ -42,7 +42,7 @@ def tl_balred(
     tau: Tau,
     *,
     full_output: Literal[True],
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> tuple[list[ct.StateSpace], list[ReductionInfo]]: ...
 @overload
 def tl_balred(
@@ -51,7 +51,7 @@ def tl_balred(
     tau: Tau | None = ...,
     *,
     full_output: Literal[False] = ...,
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> ct.StateSpace: ...
 @overload
 def tl_balred(
@@ -60,7 +60,7 @@ def tl_balred(
     tau: Tau | None = ...,
     *,
     full_output: Literal[True],
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> tuple[ct.StateSpace, ReductionInfo]: ...
 @overload
 def tl_balred(
@@ -69,7 +69,7 @@ def tl_balred(
     tau: Tau | None = ...,
     *,
     full_output: bool,
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> Any: ...
 def tl_balred(
     sys: SystemLike,
@@ -165,11 +165,10 @@ def tl_balred(
     >>> ct.tl_error(G, ct.tl_balred(G, tau=1, tol=1e-4), 1, relative=True) <= 1e-4
     True
     """
-    system, chosen = as_system(sys), methods.balred(method, stable)
-    if chosen.match_dc and tol is not None:
+    system, chosen = as_system(sys), methods.balred(method)
+    if chosen.residualize and tol is not None:
         raise ValueError("tol cannot be used with method='matchdc', which changes D: give r")
     request = Request.checked(r, tol, system)
-    horizon = arguments.horizon(tau, system.dt)
-    aim = aims.constrained(Aim(stated=True), horizon, keep, stable=chosen.stable)
+    criterion = options.constrained(Criterion(arguments.intervals(tau, system.dt)), keep, stable)
     reporting = Reporting.checked(name, full_output, warn_unstable, progress)
-    return reduce(system, request, horizon, aim, chosen, reporting)
+    return reduce(system, request, criterion, chosen, reporting)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 import numpy as np
@@ -11,12 +10,13 @@ import numpy as np
 from .._dense.realization import Array
 from .._host.guard import computing
 from .._host.progress import progress_bar
-from .._input import aim as aims
 from .._input import arguments
-from .._input.aim import ResponseKind, Weight
 from .._input.arguments import Order, OrderList, Orders, Tau
 from .._input.systems import SystemLike, as_system
-from .._run.problem import ACCEPTED, Problem
+from .._run import options
+from .._run.approximation import ACCEPTED, Approximation
+from .._run.options import ResponseKind, Weight
+from .._sparse.fidelity import Fidelity
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -33,11 +33,11 @@ class _Options(TypedDict, total=False):
 
 @overload
 def tl_bound(
-    sys: SystemLike, r: OrderList, tau: Tau, relative: bool = ..., **options: Unpack[_Options]
+    sys: SystemLike, r: OrderList, tau: Tau, relative: bool = ..., **others: Unpack[_Options]
 ) -> Array: ...
 @overload
 def tl_bound(
-    sys: SystemLike, r: Order, tau: Tau, relative: bool = ..., **options: Unpack[_Options]
+    sys: SystemLike, r: Order, tau: Tau, relative: bool = ..., **others: Unpack[_Options]
 ) -> float: ...
 def tl_bound(
     sys: SystemLike,
@@ -93,19 +93,17 @@ def tl_bound(
     """
     system = as_system(sys)
     orders, listed = arguments.orders(r)
-    horizon = arguments.horizon(tau, system.dt)
+    intervals = arguments.intervals(tau, system.dt)
     relative = arguments.flag(relative, "relative")
-    aim = aims.measure(system, response, input_weight, output_weight)
+    criterion = options.measure(system, intervals, response, input_weight, output_weight)
     with computing(), progress_bar("Projecting") as bar:
-        problem = Problem(
-            system, horizon, replace(aim, keep_unstable=horizon.infinite), tick=bar.tick
-        )
-        least = 0.0
-        while problem.projection and not problem.objective.zero:
-            least = problem.objective.bound.at(max(max(orders) - problem.kept.order, 0))
-            if not problem.refine(BOUND_AIM * least / problem.objective.size):
+        source, least = Approximation(system, Fidelity(options.comparing(criterion)), bar.tick), 0.0
+        while source.projection and not (objective := source.problem.objective).zero:
+            least = objective.bound(max(max(orders) - source.problem.kept.order, 0))
+            if not source.refine(BOUND_AIM * least / objective.size):
                 break
-        problem.warn_unless(max(least / 2, ACCEPTED * problem.objective.size))
+        problem = source.problem
+        source.warn_unless(max(least / 2, ACCEPTED * problem.objective.size))
         bounds = np.array([problem.lower_bound(order) for order in orders])
         if relative:
             bounds[(bounds > 0) & (bounds < math.inf)] /= problem.norm

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from .._dense.criterion import Criterion
 from .._dense.gradient import cost_and_gradient
 from .._dense.realization import Array, Realization, balancing_units
 from .._host.guard import computing, finite
 from .._input import arguments
 from .._input.arguments import Tau
 from .._input.systems import SystemLike, as_pair
+from .._run.approximation import Approximation, settled
 from .._run.coordinates import with_state
-from .._run.problem import Problem, settled
+from .._run.problem import Problem
+from .._sparse.fidelity import Fidelity
 
 
 def tl_gradient(sys: SystemLike, rsys: SystemLike, tau: Tau) -> tuple[Array, Array, Array]:
@@ -67,11 +70,11 @@ def posed_pair(
 ) -> tuple[Problem, Realization]:
     """The problem of a system, and a checked model of it in the problem's units."""
     system, reduced = as_pair(sys, rsys, "rsys")
-    horizon = arguments.horizon(tau, system.dt)
+    criterion = Criterion((arguments.horizon(tau, system.dt),))
     if reduced.sparse:
         raise TypeError("rsys must be a dense model, not a SparseStateSpace")
     if own_state:
-        reduced = with_state(rsys, reduced, horizon, "rsys")
-    Problem(reduced, horizon, keep_dense=True, name="rsys")  # refuses one that overflows
-    problem = settled(system, horizon)
+        reduced = with_state(rsys, reduced, criterion, "rsys")
+    Approximation(reduced, Fidelity(criterion), keep_dense=True, name="rsys")  # may overflow
+    problem = settled(system, criterion).problem
     return problem, problem.units.internal(reduced.realization())

@@ -7,16 +7,16 @@ from typing import Literal
 import numpy as np
 
 from .._dense.balancing import time_limited
-from .._dense.horizon import Horizon
+from .._dense.criterion import Criterion
 from .._dense.realization import Array
 from .._host.guard import computing, finite
 from .._input import arguments, matrices
 from .._input.arguments import Tau
 from .._input.systems import System, SystemLike, as_system
+from .._run.approximation import MOST_DENSE_STATES, settled
 from .._run.coordinates import with_state
-from .._run.problem import MOST_DENSE_STATES, settled
 from .._run.states import state_factor, state_gramian
-from .._sparse.gauge import Goal
+from .._sparse.fidelity import Fidelity, Goal
 
 
 def tl_gram(sys: SystemLike, type: Literal["c", "o", "cf", "of"], tau: Tau) -> Array:
@@ -56,7 +56,7 @@ def tl_gram(sys: SystemLike, type: Literal["c", "o", "cf", "of"], tau: Tau) -> A
     """
     kind = arguments.choice(type, "type", ("c", "o", "cf", "of"))
     system = as_system(_completed(sys, kind))
-    horizon = arguments.horizon(tau, system.dt)
+    criterion = Criterion(arguments.intervals(tau, system.dt))
     n = system.order
     if len(kind) == 1 and (system.sparse or n > MOST_DENSE_STATES):
         raise ValueError(
@@ -64,10 +64,10 @@ def tl_gram(sys: SystemLike, type: Literal["c", "o", "cf", "of"], tau: Tau) -> A
             f"sparse system or past the limit of {MOST_DENSE_STATES:,} states: use '{kind}f'"
         )
     with computing():
-        system = with_state(sys, system, horizon, "sys")
+        system = with_state(sys, system, criterion, "sys")
         if len(kind) == 1:
-            return state_gramian(system, horizon, observed=kind == "o")
-        Z = state_factor(system, horizon, observed=kind == "of")
+            return state_gramian(system, criterion, observed=kind == "o")
+        Z = state_factor(system, criterion, observed=kind == "of")
         if system.sparse or system.order > MOST_DENSE_STATES:
             return np.asarray(system.E.T @ Z if kind == "of" and system.E is not None else Z).T
         R = np.pad(Z.T, ((0, system.order - Z.shape[1]), (0, 0)))
@@ -116,15 +116,16 @@ def tl_hsvd(sys: SystemLike, tau: Tau) -> Array:
     array([2.])
     """
     system = as_system(sys)
-    return hankel_values(system, arguments.horizon(tau, system.dt))[0]
+    return hankel_values(system, Criterion(arguments.intervals(tau, system.dt)))[0]
 
 
-def hankel_values(system: System, horizon: Horizon, ordinary_too: bool = False) -> list[Array]:
+def hankel_values(system: System, criterion: Criterion, ordinary_too: bool = False) -> list[Array]:
     """The values on the horizon and then, if asked for and there are any, the ordinary ones."""
     with computing():
-        problem = settled(system, horizon, goal=Goal.HANKEL, forever=ordinary_too)
-        full = problem.full
-        responses = [full, full.on(0, np.inf)] if ordinary_too and problem.stable else [full]
-        curves = [finite(time_limited(side).values * problem.units.gain) for side in responses]
+        problem = settled(system, Fidelity(criterion, Goal.HANKEL, ordinary=ordinary_too)).problem
+        full, horizons = problem.full, [[span.full for span in problem.objective.intervals]]
+        if ordinary_too and problem.stable:
+            horizons.append([full.on(0, np.inf)])
+        curves = [finite(time_limited(*parts).values * problem.units.gain) for parts in horizons]
     count = full.model.order if system.sparse else system.order
     return [np.pad(values[:count], (0, max(count - len(values), 0))) for values in curves]

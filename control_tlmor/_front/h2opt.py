@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 import control as ct
 
-from .._input import aim as aims
 from .._input import arguments
-from .._input.aim import Feedthrough, Keep, ResponseKind, Weight
 from .._input.arguments import Order, OrderList, Orders, Tau
 from .._input.request import with_init
 from .._input.systems import SystemLike
-from .._run import methods
+from .._run import methods, options
 from .._run.call import Reporting, SharedOptions, reduce
 from .._run.info import ReductionInfo
+from .._run.options import Feedthrough, Keep, ResponseKind, Weight
 from .._run.reduction import Callback
 
 if TYPE_CHECKING:
@@ -44,7 +43,7 @@ def tl_h2opt(
     tau: Tau,
     *,
     full_output: Literal[False] = ...,
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> list[ct.StateSpace]: ...
 @overload
 def tl_h2opt(
@@ -53,7 +52,7 @@ def tl_h2opt(
     tau: Tau,
     *,
     full_output: Literal[True],
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> tuple[list[ct.StateSpace], list[ReductionInfo]]: ...
 @overload
 def tl_h2opt(
@@ -62,7 +61,7 @@ def tl_h2opt(
     tau: Tau | None = ...,
     *,
     full_output: Literal[False] = ...,
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> ct.StateSpace: ...
 @overload
 def tl_h2opt(
@@ -71,7 +70,7 @@ def tl_h2opt(
     tau: Tau | None = ...,
     *,
     full_output: Literal[True],
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> tuple[ct.StateSpace, ReductionInfo]: ...
 @overload
 def tl_h2opt(
@@ -80,7 +79,7 @@ def tl_h2opt(
     tau: Tau | None = ...,
     *,
     full_output: bool,
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> Any: ...
 def tl_h2opt(
     sys: SystemLike,
@@ -218,14 +217,15 @@ def tl_h2opt(
     True
     """
     system, request, start = with_init(sys, r, tol, init)
-    chosen = methods.h2opt(start, method, maxiter, rtol, effort, stable)
-    horizon = arguments.horizon(tau, system.dt)
-    aim = aims.measure(system, response, input_weight, output_weight)
-    aim = aims.constrained(aim, horizon, keep, feedthrough, match_dc, chosen.stable)
-    if chosen.name == "bfgs" and not aim.plain:
+    chosen = methods.h2opt(start, method, maxiter, rtol, effort)
+    intervals = arguments.intervals(tau, system.dt)
+    criterion = options.measure(system, intervals, response, input_weight, output_weight)
+    criterion = options.constrained(criterion, keep, stable, feedthrough, match_dc)
+    if chosen.name == "bfgs" and not criterion.plain:
         raise ValueError(
             "method='bfgs' minimises the plain impulse error alone: use method='lm' for a step "
             "response, weights, a fitted feedthrough or match_dc"
         )
     reporting = Reporting.checked(name, full_output, warn_unstable, progress, callback)
-    return reduce(system, request, horizon, aim, chosen, reporting)
+    reporting = reporting._replace(warn_step=response is None and criterion.weights.trivial)
+    return reduce(system, request, criterion, chosen, reporting)

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
-from .._dense.horizon import Horizon
+from .._dense.criterion import Criterion
 from .._dense.realization import EPS, Array, magnitude
-from .._dense.splitting import Parts, disagreement
+from .._dense.splitting import Parts
+from .._dense.stability import disagreement
 from .._host.guard import computing, finite, warn
 from .._host.progress import progress_bar
-from .._input import aim as aims
 from .._input import arguments
-from .._input.aim import Aim, ResponseKind, Weight
 from .._input.arguments import Tau
 from .._input.systems import System, SystemLike, as_pair, as_system
-from .._run.problem import Problem, settled
+from .._run import options
+from .._run.approximation import Approximation, settled
+from .._run.options import ResponseKind, Weight
+from .._sparse.fidelity import Fidelity
 
 # A projection is refined to this share of the error that it is to measure, and the user is
 # warned if it stays above that one.
@@ -81,15 +82,15 @@ def tl_norm(
     9.0
     """
     system = as_system(sys)
-    horizon = arguments.horizon(tau, system.dt, allow_empty=True)
-    aim = aims.measure(system, response, input_weight, output_weight)
-    direct = _direct_part(aim, system.D, horizon, "sys has a direct feedthrough, D != 0")
-    if not horizon.length or math.isinf(direct):
+    intervals = arguments.intervals(tau, system.dt, allow_empty=True)
+    criterion = options.measure(system, intervals, response, input_weight, output_weight)
+    direct = _direct_part(criterion, system.D, "sys has a direct feedthrough, D != 0")
+    if not criterion.hull.length or math.isinf(direct):
         return direct
     with computing():
-        problem = settled(system, horizon, aim)
+        problem = settled(system, criterion).problem
         norm = float(finite(problem.norm))
-        if problem.objective.settles_at_zero:
+        if problem.objective.intervals[-1].settles_at_zero:
             return norm
     warn(
         "the step response does not return to zero, so its norm is infinite with tau=inf. That "
@@ -154,20 +155,20 @@ def tl_error(
     1.000e-10
     """
     system, reduced = as_pair(sys, rsys, "rsys")
-    horizon = arguments.horizon(tau, system.dt, allow_empty=True)
+    intervals = arguments.intervals(tau, system.dt, allow_empty=True)
     relative = arguments.flag(relative, "relative")
-    aim = aims.measure(system, response, input_weight, output_weight)
-    aim = replace(aim, keep_unstable=horizon.infinite)
+    criterion = options.measure(system, intervals, response, input_weight, output_weight)
+    criterion = options.comparing(criterion)
     change = reduced.D - system.D
     change[abs(change) <= SAME_FEEDTHROUGH * abs(system.D)] = 0
-    error = _direct_part(aim, change, horizon, "sys and rsys differ in their feedthrough D")
+    error = _direct_part(criterion, change, "sys and rsys differ in their feedthrough D")
     if math.isinf(error):
         return error
-    if horizon.length:
+    if criterion.hull.length:
         with computing():
-            error, norm = _error_and_norm(system, reduced, change, horizon, aim)
+            error, norm = _error_and_norm(system, reduced, change, criterion)
     else:
-        norm = _direct_part(aim, system.D, horizon, "")
+        norm = _direct_part(criterion, system.D, "")
     if not relative or error in (0, math.inf):
         return error
     if not norm:
@@ -175,9 +176,10 @@ def tl_error(
     return error / norm
 
 
-def _direct_part(aim: Aim, D: Array, horizon: Horizon, cause: str) -> float:
+def _direct_part(criterion: Criterion, D: Array, cause: str) -> float:
     """What a feedthrough adds to a norm at the instant zero."""
-    D = aim.direct(D, horizon.discrete)
+    horizon = criterion.hull
+    D = criterion.weights.direct(D, horizon.discrete)
     if not (horizon.direct and D.any()):
         return 0.0
     if horizon.discrete:
@@ -187,28 +189,29 @@ def _direct_part(aim: Aim, D: Array, horizon: Horizon, cause: str) -> float:
 
 
 def _error_and_norm(
-    system: System, reduced: System, change: Array, horizon: Horizon, aim: Aim
+    system: System, reduced: System, change: Array, criterion: Criterion
 ) -> tuple[float, float]:
-    other = settled(reduced, horizon, aim, name="rsys")
+    other = settled(reduced, criterion, name="rsys").problem
     model = other.units.external(other.full.model)
     with progress_bar("Projecting") as bar:
-        problem = Problem(system, horizon, aim, tick=bar.tick)
+        source = Approximation(system, Fidelity(criterion), bar.tick)
         while True:
+            problem = source.problem
             objective, units = problem.objective, problem.units
             error = objective.distance(units.internal(model), change / units.gain)
-            if objective.zero or not problem.refine(ERROR_AIM * min(error / objective.size, 1)):
+            if objective.zero or not source.refine(ERROR_AIM * min(error / objective.size, 1)):
                 break
-    problem.warn_unless(ERROR_ACCEPTED * error)
+    source.warn_unless(ERROR_ACCEPTED * error)
     problem.warn_if_drowned(error)
     cause = None
     parts = Parts(problem.kept, units.external(problem.full.model))
-    if not disagreement(parts, other.kept, horizon.discrete) <= SAME_UNSTABLE:
+    if not disagreement(parts, other.kept, system.discrete) <= SAME_UNSTABLE:
         cause = "their poles on or beyond the stability boundary, or the residues of those"
-    elif objective.transient and math.isinf(error):
+    elif objective.hull.transient and math.isinf(error):
         cause = "the final value of their step responses"
     if cause:
         warn(f"sys and rsys differ in {cause}, so the error is infinite with tau=inf")
         return math.inf, problem.norm
-    if objective.zero and error <= 2 * objective.size + objective.response.noise:
+    if objective.zero and error <= 2 * objective.size + objective.noise:
         error = 0.0
     return float(finite(error * problem.unit)), problem.norm

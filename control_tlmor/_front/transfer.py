@@ -8,12 +8,13 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._dense.criterion import Criterion
 from .._dense.transfer import transfer_function
 from .._host.guard import computing, finite
 from .._input import arguments
 from .._input.arguments import Tau
 from .._input.systems import SystemLike, as_system
-from .._run.problem import settled
+from .._run.approximation import settled
 
 
 def tl_evalfr(
@@ -74,7 +75,7 @@ def tl_evalfr(
     if horizon.discrete and not points.all():
         raise ValueError("s must not be 0 in discrete time, where H is a polynomial in 1/z")
     with computing():
-        problem = settled(system, horizon)
+        problem = settled(system, Criterion((horizon,))).problem
         time, gain = problem.units.time, problem.units.gain
         values = np.empty((2, *system.D.shape, points.size), complex)
         for k, point in enumerate(points.ravel()):

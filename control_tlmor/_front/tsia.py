@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 import control as ct
 
-from .._input import aim as aims
+from .._dense.criterion import Criterion
 from .._input import arguments
-from .._input.aim import Aim, Keep
 from .._input.arguments import Order, OrderList, Orders, Tau
 from .._input.request import with_init
 from .._input.systems import SystemLike
-from .._run import methods
+from .._run import methods, options
 from .._run.call import Reporting, SharedOptions, reduce
 from .._run.info import ReductionInfo
+from .._run.options import Keep
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -33,7 +33,7 @@ def tl_tsia(
     tau: Tau,
     *,
     full_output: Literal[False] = ...,
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> list[ct.StateSpace]: ...
 @overload
 def tl_tsia(
@@ -42,7 +42,7 @@ def tl_tsia(
     tau: Tau,
     *,
     full_output: Literal[True],
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> tuple[list[ct.StateSpace], list[ReductionInfo]]: ...
 @overload
 def tl_tsia(
@@ -51,15 +51,15 @@ def tl_tsia(
     tau: Tau,
     *,
     full_output: Literal[False] = ...,
-    **options: Unpack[_Options],
+    **others: Unpack[_Options],
 ) -> ct.StateSpace: ...
 @overload
 def tl_tsia(
-    sys: SystemLike, r: Order, tau: Tau, *, full_output: Literal[True], **options: Unpack[_Options]
+    sys: SystemLike, r: Order, tau: Tau, *, full_output: Literal[True], **others: Unpack[_Options]
 ) -> tuple[ct.StateSpace, ReductionInfo]: ...
 @overload
 def tl_tsia(
-    sys: SystemLike, r: Orders, tau: Tau, *, full_output: bool, **options: Unpack[_Options]
+    sys: SystemLike, r: Orders, tau: Tau, *, full_output: bool, **others: Unpack[_Options]
 ) -> Any: ...
 def tl_tsia(
     sys: SystemLike,
@@ -134,7 +134,6 @@ def tl_tsia(
     """
     system, request, start = with_init(sys, r, None, init)
     chosen = methods.tsia(start, maxiter, rtol)
-    horizon = arguments.horizon(tau, system.dt)
-    aim = aims.constrained(Aim(stated=True), horizon, keep)
+    criterion = options.constrained(Criterion((arguments.horizon(tau, system.dt),)), keep)
     reporting = Reporting.checked(name, full_output, warn_unstable, progress)
-    return reduce(system, request, horizon, aim, chosen, reporting)
+    return reduce(system, request, criterion, chosen, reporting)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,6 +11,15 @@ from tqdm import tqdm
 
 # A call that ends within this many seconds shows nothing unless asked to.
 QUIET_SECONDS = 2.0
+
+
+class _Bar(tqdm):
+    """A bar with a lock of its own: tqdm's would fix the start method of `multiprocessing`."""
+
+    monitor_interval = 0
+
+
+_Bar.set_lock(threading.RLock())
 
 
 class Progress:
@@ -32,17 +42,21 @@ class Progress:
 @contextmanager
 def progress_bar(label: str, progress: bool | None = None) -> Iterator[Progress]:
     """Progress that is shown if asked for, or by default if someone is watching."""
-    if not (_watched() if progress is None else progress):
+    if not (_is_open(sys.stderr) and (_watched() if progress is None else progress)):
         yield Progress()
         return
     # The text bar also works in a notebook, where tqdm's widget would need ipywidgets.
-    with tqdm(
+    with _Bar(
         desc=label, unit=" steps", delay=0 if progress else QUIET_SECONDS, leave=False
     ) as bar:
         yield Progress(bar)
 
 
+def _is_open(stream: object) -> bool:
+    return stream is not None and not getattr(stream, "closed", False)
+
+
 def _watched() -> bool:
     if type(sys.stderr).__module__.startswith("ipykernel"):
         return True
-    return all(getattr(stream, "isatty", bool)() for stream in (sys.stdout, sys.stderr))
+    return all(_is_open(s) and getattr(s, "isatty", bool)() for s in (sys.stdout, sys.stderr))

@@ -40,6 +40,11 @@ def horizon(tau: Any, dt: float | bool | None, allow_empty: bool = False) -> Hor
     return Horizon(start, end - start, bool(dt), late=bool(ends[0] and not start))
 
 
+def intervals(tau: Any, dt: float | bool | None, allow_empty: bool = False) -> tuple[Horizon, ...]:
+    """The intervals of the horizon that `tau` stands for."""
+    return (horizon(tau, dt, allow_empty),)
+
+
 def orders(r: Any, name: str = "r") -> tuple[list[int], bool]:
     """The orders, and whether they came as a list."""
     if not _is_list(r):

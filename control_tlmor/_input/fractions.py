@@ -9,16 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._dense.cascade import Ratio, divide, realize, with_roots
 from .._dense.realization import EPS, Array, Realization, generic
-from .._dense.roots import roots
 from .._host.guard import computing, warn
+from .._rational.cancellation import cancelled, cancelled_roots
+from .._rational.cascade import Ratio, divide, realize, suits_companion, with_roots
+from .._rational.roots import roots
 from . import matrices
 
 # A root and the conjugate of its partner may differ by this share: SciPy's designs round both.
 CONJUGATE = 1e-12
 # A conversion that may have lost more than this is reported.
 ACCURATE = 1e-7
+# Finding and dividing out this many poles in exact arithmetic takes minutes.
+MOST_POLES = 1000
 
 
 class Converted(NamedTuple):
@@ -26,7 +29,7 @@ class Converted(NamedTuple):
 
     model: Realization
     D: Array
-    twin: Realization | None = None
+    perturbed: Realization | None = None
 
 
 def from_coefficients(
@@ -35,7 +38,7 @@ def from_coefficients(
     """The system with these rows of (numerator, denominator), highest power first."""
     D = np.zeros((len(entries), len(entries[0])))
     ratios: list[list[Ratio]] = [[] for _ in entries]
-    twins: list[list[Ratio]] = [[] for _ in entries]
+    others: list[list[Ratio]] = [[] for _ in entries]
     found = cache(lambda coefficients: roots(np.array(coefficients)))
     with computing():
         for i, j in np.ndindex(*D.shape):
@@ -44,12 +47,16 @@ def from_coefficients(
                 for part, role in zip(entries[i][j], ("numerator", "denominator"), strict=True)
             )
             _require_proper(len(above), len(below), name)
+            if not (companion := discrete and suits_companion(below)):
+                _require_few(len(below) - 1, name)
+                above, below = cancelled(above, below, found(tuple(below)), discrete)
             exact = ([Fraction(c) / Fraction(below[0]) for c in part] for part in (above, below))
             D[i, j], rest = divide(*exact)
             gain, zeros = above[:1].sum() / below[0], partial(found, tuple(above))
-            ratios[i].append(Ratio(rest, found(tuple(below)), gain, zeros))
-            twins[i].append(Ratio(rest, found(tuple(_rounded_otherwise(below))), gain, zeros))
-        return Converted(_realized(ratios, discrete, name), D, realize(twins, discrete)[0])
+            for row, part in (ratios[i], below), (others[i], _rounded_otherwise(below)):
+                monic = below / below[0] if companion else None
+                row.append(Ratio(rest, partial(found, tuple(part)), gain, zeros, monic))
+        return Converted(_realized(ratios, discrete, name), D, realize(others, discrete)[0])
 
 
 def from_roots(
@@ -62,12 +69,14 @@ def from_roots(
         for i, j in np.ndindex(*D.shape):
             zeros, poles, gain = entries[i][j]
             zeros, poles = _upper(zeros, f"{name}'s zeros"), _upper(poles, f"{name}'s poles")
+            _require_few(len(poles), name)
+            zeros, poles = cancelled_roots(zeros, poles, discrete)
             gain = matrices.real_matrix(gain, f"{name}'s gain").item()
             numerator = [Fraction(gain) * c for c in with_roots(zeros)]
             denominator = with_roots(poles)
             _require_proper(len(numerator), len(denominator), name)
             D[i, j], rest = divide(numerator, denominator)
-            ratios[i].append(Ratio(rest, poles, gain, zeros.copy))
+            ratios[i].append(Ratio(rest, poles.copy, gain, zeros.copy))
         return Converted(_realized(ratios, discrete, name), D)
 
 
@@ -86,6 +95,14 @@ def _require_proper(above: int, below: int, name: str) -> None:
         raise ValueError(
             f"{name} is improper (more zeros than poles), so it has no state-space form: "
             "subtract its polynomial part, or add fast poles"
+        )
+
+
+def _require_few(poles: int, name: str) -> None:
+    if poles > MOST_POLES:
+        raise ValueError(
+            f"{name} has {poles:,} poles, and the limit for a transfer function is "
+            f"{MOST_POLES:,}: give it as a StateSpace"
         )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import control as ct
 import numpy as np
+import scipy.sparse as sp
 
 from .._dense.realization import Array, Realization, balancing_units
 from .._host.guard import computing, warn
@@ -33,7 +34,7 @@ SEPARABLE = 1e-6
 class System:
     """A checked system. `sparse` says that the user wants nothing dense made of it.
 
-    A transfer function has a `twin`: the system that it would be, had its coefficients been
+    A transfer function has a `perturbed`: the system that it would be, had its coefficients been
     rounded otherwise. With a singular E there is a `finite` part: B and C then concern that
     alone, and D holds what the constraints pass on.
     """
@@ -47,7 +48,7 @@ class System:
     sparse: bool = False
     inputs: list[str] | None = None
     outputs: list[str] | None = None
-    twin: Realization | None = None
+    perturbed: Realization | None = None
     solver: SolverName = "auto"
     finite: FinitePart | None = None
 
@@ -129,11 +130,21 @@ def is_matrices(items: list[Any] | tuple[Any, ...]) -> bool:
     return getattr(first, "ndim", 0) == 2 or (isinstance(items, tuple) and np.ndim(first) == 0)
 
 
+def is_system(value: Any) -> bool:
+    """Whether a value is a system of any library, rather than a matrix."""
+    return hasattr(value, "dt") and not hasattr(value, "ndim")
+
+
 def converted(sys: SystemLike, name: str) -> System:
     """The checked form of an argument, whatever its time base, with its E as it is."""
     # A scipy.signal system cannot exist unless that slow import has been made.
     signal = python.modules.get("scipy.signal")
     if isinstance(sys, tuple | list):
+        if any(map(is_system, sys)):
+            raise TypeError(
+                f"{name} must be one system, but it is a {type(sys).__name__} that holds "
+                "systems: make one call for each"
+            )
         if len(sys) not in (3, 4):
             raise ValueError(f"{name} must be (A, B, C) or (A, B, C, D), not {len(sys)} items")
         A, B, C, D = (*sys, None)[:4]
@@ -152,8 +163,17 @@ def converted(sys: SystemLike, name: str) -> System:
         system = System(*matrices.state_space(sys.A, sys.B, sys.C, sys.D, f"{name}."))
     if isinstance(sys, SparseStateSpace) and system.order:
         solver = arguments.choice(sys.solver, f"{name}.solver", SOLVERS)
-        system = replace(system, E=sys.E, sparse=True, solver=solver)
-    return replace(system, dt=dt, inputs=sys.input_labels, outputs=sys.output_labels)
+        E = None  # like the other attributes, it may have been assigned since it was checked
+        if not matrices.absent(sys.E):
+            E = sp.csc_matrix(matrices.matching(sys.E, system.order, f"{name}.E", "A"))
+        system = replace(system, A=sp.csc_matrix(system.A), E=E, sparse=True, solver=solver)
+    outputs, inputs = map(_distinct, (sys.output_labels, sys.input_labels), system.D.shape)
+    return replace(system, dt=dt, inputs=inputs, outputs=outputs)
+
+
+def _distinct(labels: list[str], count: int) -> list[str] | None:
+    """The names of some signals, unless one repeats, as after selecting a channel twice."""
+    return list(labels) if len(set(labels)) == len(labels) == count else None
 
 
 def _prepared(sys: SystemLike, name: str) -> System:
@@ -220,8 +240,8 @@ def _from_scipy(sys: Any, signal: Any, discrete: bool, name: str) -> System:
 
 
 def _realized(fraction: Converted, name: str) -> System:
-    model, D, twin = fraction
-    return System(*matrices.state_space(*model, D, f"{name}'s realization: "), twin=twin)
+    model, D, perturbed = fraction
+    return System(*matrices.state_space(*model, D, f"{name}'s realization: "), perturbed=perturbed)
 
 
 def _refusal(sys: Any, name: str) -> str:

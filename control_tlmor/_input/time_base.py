@@ -46,7 +46,7 @@ def agree(first: TimeBase, second: TimeBase) -> bool:
 
 
 def common(first: TimeBase, second: TimeBase, name: str) -> TimeBase:
-    """The time base of `sys`, the first, checked against that of the argument `name`."""
+    """The more definite of the time bases of `sys` and of the argument `name`, which must agree."""
     if first is None or second is None:
         return second if first is None else first
     if not agree(first, second):
@@ -54,4 +54,4 @@ def common(first: TimeBase, second: TimeBase, name: str) -> TimeBase:
             f"sys has dt = {first} and {name} has dt = {second}: the time bases must match. "
             "Convert one with control.sample_system"
         )
-    return first
+    return second if first is True else first

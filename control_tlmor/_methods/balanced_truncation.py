@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from .._dense.balancing import Balancing, stability_preserving, time_limited
+from .._dense.balancing import stability_preserving, time_limited
 from .._dense.objective import Objective
 from .reducer import Observer, Outcome, Reducer
 
@@ -16,14 +16,19 @@ CLIFF, CLIFF_FOOT = 1e-3, 1e-5
 
 
 class BalancedTruncation(Reducer):
-    """Truncation, or residualization if `match_dc`, of a time-limited balancing."""
+    """Truncation, or residualization if asked for, of a time-limited balancing."""
 
     def __init__(
-        self, objective: Objective, observer: Observer, stable: bool = False, match_dc: bool = False
+        self,
+        objective: Objective,
+        observer: Observer,
+        stable: bool = False,
+        residualize: bool = False,
     ) -> None:
         super().__init__(objective, observer)
-        self.balancing: Balancing = (stability_preserving if stable else time_limited)(self.full)
-        self._match_dc, self._truncated = match_dc, cache(self._truncate)
+        parts = [span.full for span in objective.intervals]
+        self.balancing = stability_preserving(self.full) if stable else time_limited(*parts)
+        self._residualize, self._truncated = residualize, cache(self._truncate)
 
     def useful(self, order: int) -> int:
         """The order, or a lower one past which the states are noise."""
@@ -40,10 +45,10 @@ class BalancedTruncation(Reducer):
         # The singular values can miss a mode that the error feels, as beside a growing one.
         if order >= self.full.model.order and not self._suffices(kept):
             return self.measured(self.full.well_scaled(), "the system needs all of its states")
-        return self._residualized(kept) if self._match_dc else self._truncated(kept)
+        return self._residualized(kept) if self._residualize else self._truncated(kept)
 
     def _suffices(self, order: int) -> bool:
-        if not self._match_dc:
+        if not self._residualize:
             return self.is_noise(self._truncated(order))
         outcome, steps = self._residualized(order), self.objective.steps
         return steps.is_exact(steps.distance(outcome.model, outcome.feedthrough))

@@ -58,7 +58,6 @@ class QuasiNewton(Reducer):
         objective: Objective,
         observer: Observer,
         starts: Starts,
-        stable: bool,
         maxiter: int,
         rtol: float,
     ) -> None:
@@ -66,7 +65,7 @@ class QuasiNewton(Reducer):
         full = self.full
         self._starts, self._maxiter, self._rtol = starts, maxiter, rtol
         self._highest = MAX_GROWTH / full.horizon.end
-        if stable or full.horizon.infinite:
+        if objective.criterion.decaying:
             self._highest = stability_bound(full)
 
     def one(self, order: int) -> Outcome:

@@ -9,12 +9,14 @@ from functools import partial
 
 from .._dense.objective import Objective
 from .._dense.response import Response
-from .._fit import moves
-from .._fit.levenberg_marquardt import BREAKDOWNS, Descent, descend
-from .._fit.modes import Fit, modes_of
-from .._fit.search import FLOOR, Search
-from .._fit.seeds import Seeds
-from .._fit.target import Target
+from .._fit.descent.levenberg_marquardt import Descent, descend
+from .._fit.products.response import ResponseTarget
+from .._fit.products.seeds import Truncations
+from .._fit.projection.fit import Fit
+from .._fit.projection.modes import modes_of
+from .._fit.search import moves
+from .._fit.search.rounds import FLOOR, Search
+from .._fit.target import BREAKDOWNS
 from .order_state import OrderState
 from .reducer import Observer, Outcome, Reducer
 from .starts import Starts
@@ -40,18 +42,16 @@ class LeastSquares(Reducer):
         objective: Objective,
         observer: Observer,
         starts: Starts,
-        stable: bool,
         effort: int,
         maxiter: int,
         rtol: float,
     ) -> None:
         super().__init__(objective, observer)
-        self._starts, self._stable = starts, stable
+        self._starts = starts
         self._effort, self._maxiter, self._rtol = effort, maxiter, rtol
-        self._floor = max(FLOOR * objective.size, 4 * objective.response.noise)
-        self._target = Target(objective, stable)
-        self._seeds = Seeds(self._target)
-        self._search = Search(self._target, self._seeds, maxiter, self._observe)
+        self._floor = max(FLOOR * objective.size, 4 * objective.noise)
+        self._target = ResponseTarget(objective)
+        self._search = Search(self._target, Truncations(self._target), maxiter, self._observe)
         self._states: dict[int, OrderState] = {}
 
     def one(self, order: int) -> Outcome:
@@ -78,15 +78,15 @@ class LeastSquares(Reducer):
         if not self._effort:
             return super().smallest(tolerance, limit)
         limit = self._useful(limit)
-        lowest = min(self.objective.bound.least_order(tolerance), limit)
+        lowest = min(self.objective.least_order(tolerance), limit)
         order = self._first_within(tolerance, lowest, limit)
         outcome = self.one(order)
-        while outcome.error > tolerance and order < limit and not self.observer.stopped:
+        while outcome.reported > tolerance and order < limit and not self.observer.stopped:
             order += 1
-            outcome = min(outcome, self.one(order), key=lambda other: other.error)
-        while outcome.error <= tolerance and outcome.model.order > lowest:
+            outcome = min(outcome, self.one(order), key=lambda other: other.reported)
+        while outcome.reported <= tolerance and outcome.model.order > lowest:
             smaller = self.one(outcome.model.order - 1)
-            if smaller.error > tolerance:
+            if smaller.reported > tolerance:
                 break
             outcome = smaller
         return outcome
@@ -135,15 +135,10 @@ class LeastSquares(Reducer):
         orders = [r for r in orders if self._state(r).best.error > self._floor and r]
         if not (self._effort and orders):
             return
-        search, stopped = self._search, lambda: self.observer.stopped
         for number in range(1, self._effort + 1):
             logger.info("search: round %d of %d at the orders %s", number, self._effort, orders)
-            if number == 1:
-                search.glance(orders, stopped)
-            else:
-                if number == 2:
-                    search.focus(orders)
-                search.run_round(number - 1, stopped)
+            if not self.observer.stopped:
+                self._search.run(orders, number)
             below: OrderState | None = None
             for order in orders:
                 self._polish(order)
@@ -166,18 +161,18 @@ class LeastSquares(Reducer):
             "start: order %d, relative error %.3e", order, start.error / self.objective.size
         )
         state = self._states[order] = OrderState(start, self._starts.rivals(order))
-        if start.error > self._floor and (order or self.objective.fit_feedthrough):
+        if start.error > self._floor and (order or self.objective.constraints.fit_feedthrough):
             self._descend(order, partial(self._first_seed, order, start))
         return state
 
     def _first_seed(self, order: int, start: Outcome) -> Fit:
         """The start or, unless the user chose that, a truncation that lies lower."""
         target, error = self._target, min(start.error / self.objective.size, 1)
-        modes = modes_of(target.whitened.inward(start.model), target)
+        modes = modes_of(target.inward(start.model), target.region)
         fits = [moves.resized(Fit.first(target, modes, error), order)]
         if order and not self._starts.chosen:
-            fits += self._seeds.leading_fits(order, error)
-        return min(fits, key=lambda fit: fit.merit)
+            fits += self._search.seeded(order, 0, error)
+        return min(fits, key=lambda fit: fit.penalized)
 
     def _polish(self, order: int) -> None:
         polished, fit = self._state(order).polished, self._search.best.get(order)
@@ -203,12 +198,15 @@ class LeastSquares(Reducer):
     def _verified(self, descent: Descent) -> Outcome:
         """The descent's model, measured by a method that knows nothing of its grid."""
         fit = descent.fit
-        outcomes = [self.measured(model, descent.message, D) for model, D in fit.realizations()]
+        fixed, size = fit.fixed_coefficients(), self._target.objective.size
+        forms = [self._target.outward(model, fixed) for model in fit.realizations(size)]
+        outcomes = [self.measured(model, descent.message, change) for model, change in forms]
         outcome = outcomes[0]
         rounding = FORM_ROUNDING * fit.amplitude * self.objective.size
         if not outcome.error <= FORM_PENALTY * outcomes[-1].error + rounding:
             outcome = outcomes[-1]
-        if self._stable and not Response(outcome.model, self.full.horizon).stable:
+        decaying = self.objective.criterion.decaying
+        if decaying and not Response(outcome.model, self.full.horizon).stable:
             outcome = outcomes[-1]
         if fit.cost <= 4 * fit.noise and not self.is_exact(outcome):
             return outcome._replace(converged=False, message=UNRESOLVED)
@@ -217,7 +215,7 @@ class LeastSquares(Reducer):
     def _observe(self, fit: Fit) -> bool:
         self.observer.step()
         state = self._states.get(fit.modes.order)
-        if state and state.step(fit.error * self._target.size):
+        if state and state.step(fit.error * self._target.objective.size):
             stable = bool(fit.exponents.real.max() < 0)
             self.observer.improved(fit.modes.order, state.errors, state.steps, stable)
         return self.observer.stopped

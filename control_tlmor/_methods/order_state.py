@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._fit.modes import Fit
+from .._fit.projection.fit import Fit
 from .reducer import Outcome
 
 

@@ -15,7 +15,8 @@ class Outcome(NamedTuple):
     """A reduced model, its measured error, and how it came about.
 
     `trail` holds the errors before the last, beginning with that of the start.
-    `feedthrough` is what must be added to D, if anything.
+    `feedthrough` is what must be added to D, if anything. `on_horizon` is the part of the
+    error that lies there, if that is known to be less than the whole.
     """
 
     model: Realization
@@ -25,6 +26,7 @@ class Outcome(NamedTuple):
     iterations: int = 0
     trail: tuple[float, ...] = ()
     feedthrough: Array | None = None
+    on_horizon: float | None = None
 
     @classmethod
     def of(
@@ -34,7 +36,14 @@ class Outcome(NamedTuple):
         matched = objective.matched(model, change) if model.finite else None
         if matched is None:
             return cls(model, math.inf, message)
-        return cls(matched[0], objective.distance(*matched), message, feedthrough=matched[1])
+        error, part = objective.errors(*matched)
+        on_horizon = part if part < error else None
+        return cls(matched[0], error, message, feedthrough=matched[1], on_horizon=on_horizon)
+
+    @property
+    def reported(self) -> float:
+        """The error on the horizon."""
+        return self.error if self.on_horizon is None else self.on_horizon
 
     def after(self, errors: Sequence[float]) -> Outcome:
         """The outcome as the end of a descent through these errors."""
@@ -83,17 +92,17 @@ class Reducer(ABC):
         """The first model within the tolerance, or else the best, up to the order `limit`."""
         best = None
         # The error need not fall with the order, so no order is skipped that could succeed.
-        for order in range(min(self.objective.bound.least_order(tolerance), limit), limit + 1):
+        for order in range(min(self.objective.least_order(tolerance), limit), limit + 1):
             outcome = self.one(order)
-            if outcome.error <= tolerance:
+            if outcome.reported <= tolerance:
                 return outcome
             best = outcome if best is None or outcome.error < best.error else best
             if outcome.model.order < order or self.observer.stopped:
                 break
         assert best is not None
         missed = range(
-            self.objective.bound.least_order(best.error),
-            min(self.objective.bound.least_order(tolerance), limit),
+            self.objective.least_order(best.error),
+            min(self.objective.least_order(tolerance), limit),
         )
         return min([*map(self.one, missed), best], key=lambda outcome: outcome.error)
 

@@ -13,7 +13,7 @@ from .._dense.objective import Objective
 from .._dense.realization import Array, Realization
 from .._dense.response import Response
 from .._dense.stability import mirrored, stability_bound
-from .._dense.weighting import Filter
+from .._dense.weights import Filter
 from .balanced_truncation import BalancedTruncation
 from .reducer import Outcome, Unobserved
 from .tsia import TwoSidedIteration
@@ -42,7 +42,9 @@ class Starts:
     def _start(self, order: int) -> Outcome:
         if isinstance(self._init, Filter):
             model, change = self._init
-            return self._admissible(model, change if self._objective.fit_feedthrough else None)
+            return self._admissible(
+                model, change if self._objective.constraints.fit_feedthrough else None
+            )
         if self._init == "tsia":
             limits = TSIA_MAXITER, TSIA_RTOL
             tsia = TwoSidedIteration(self._plain, Unobserved(), self.truncation.one, *limits)
@@ -57,12 +59,13 @@ class Starts:
         """The classical models of a stable system that have the properties asked for."""
         objective, horizon = self._objective, self._full.horizon
         options: list[tuple[Realization, Array | None]] = []
-        if self._stable and self._full.stable:
+        fit_feedthrough, match_dc, _, _ = objective.constraints
+        if self._stable and self._full.stable and (horizon.start or not horizon.infinite):
             options += [
                 (self._modified.truncate(order), None),
                 (self._ordinary.truncate(order), None),
             ]
-        if objective.match_dc and objective.fit_feedthrough and self._full.stable:
+        if match_dc and fit_feedthrough and self._full.stable:
             with suppress(np.linalg.LinAlgError):
                 options.append(self._ordinary.residualize(order, horizon.discrete))
         return [
@@ -86,7 +89,7 @@ class Starts:
 
     def _adopted(self, outcome: Outcome) -> Outcome:
         """The result of another method as a start, measured again only if it must be."""
-        known = outcome.error if self._objective.plain else None
+        known = outcome.error if self._objective.criterion.plain else None
         return self._admissible(outcome.model, None, known)
 
     def _admissible(

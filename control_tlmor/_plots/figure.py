@@ -121,7 +121,7 @@ def system_name(name: str) -> str:
     return name
 
 
-def interval(horizon: Horizon, dt: float | bool | None) -> str:
+def horizon_text(intervals: Sequence[Horizon], dt: float | bool | None) -> str:
     """The horizon in the user's time, for a title."""
-    start, end = (time * (dt or 1) for time in (horizon.start, horizon.end))
-    return f"[{start:g}, ∞)" if horizon.infinite else f"[{start:g}, {end:g}]"
+    ends = [(part.start * (dt or 1), part.end * (dt or 1)) for part in intervals]
+    return " and ".join(f"[{a:g}, {b:g}]".replace("inf]", "∞)") for a, b in ends)

@@ -9,18 +9,19 @@ import control as ct
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from .._dense.criterion import Criterion
 from .._front.gramians import hankel_values
 from .._host.guard import computing
 from .._host.progress import progress_bar
-from .._input import aim as aims
 from .._input import arguments
-from .._input.aim import ResponseKind, Weight
 from .._input.arguments import Orders, Tau
 from .._input.request import Request
 from .._input.systems import SystemLike, as_system
 from .._run import methods as reduction_methods
-from .._run.reduction import Reduction, posed
-from .figure import Title, drawing, interval, labels
+from .._run import options
+from .._run.options import ResponseKind, Weight
+from .._run.reduction import Reduction, approximated
+from .figure import Title, drawing, horizon_text, labels
 
 # Singular values below this share of the largest are noise.
 LEAST_VALUE_SHOWN = 1e-14
@@ -73,10 +74,10 @@ def tl_hsv_plot(
     ['time-limited, on [0, 10]', 'ordinary']
     """
     system = as_system(sys)
-    horizon = arguments.horizon(tau, system.dt)
-    names = [f"time-limited, on {interval(horizon, system.dt)}", "ordinary"]
+    intervals = arguments.intervals(tau, system.dt)
+    names = [f"time-limited, on {horizon_text(intervals, system.dt)}", "ordinary"]
     names = labels(label, names, slice(1))
-    curves = hankel_values(system, horizon, ordinary_too=True)
+    curves = hankel_values(system, Criterion(intervals), ordinary_too=True)
     if len(curves) == 1 and label is None:
         names[0] += "\n(not stable, so no ordinary values)"
     curves = [values[values > LEAST_VALUE_SHOWN * values.max(initial=0)] for values in curves]
@@ -156,19 +157,21 @@ def tl_order_plot(
     ['TL-BT', 'TL-H2Opt']
     """
     system = as_system(sys)
-    horizon = arguments.horizon(tau, system.dt)
+    intervals = arguments.intervals(tau, system.dt)
     request = Request(sorted(set(arguments.orders(orders, "orders")[0])), listed=True)
     listed = methods if isinstance(methods, list | tuple) and methods else [methods]
     keys = [arguments.choice(key, "methods", list(METHODS)) for key in listed]
     names = labels(label, [METHODS[key][0] for key in keys])
     progress = arguments.optional_flag(progress, "progress")
-    aim = aims.constrained(aims.measure(system, response, input_weight, output_weight), horizon)
-    if "bfgs" in keys and not aim.plain:
+    criterion = options.measure(system, intervals, response, input_weight, output_weight)
+    criterion = options.constrained(criterion)
+    if "bfgs" in keys and not criterion.plain:
         raise ValueError("methods cannot hold 'bfgs' with a step response or weights")
     chosen = [METHODS[key][2] for key in keys]
     with progress_bar("Reducing", progress) as bar:
-        problem = posed(system, horizon, aim, chosen, bar)
-        runs = [Reduction(problem, method, bar).run(request) for method in chosen]
+        source = approximated(system, criterion, chosen, bar)
+        runs = [Reduction(source, method, bar).run(request) for method in chosen]
+        problem = source.problem
         with computing():
             bounds = np.array([problem.lower_bound(order) for order in request.orders])
             bounds = np.where(bounds > 0, bounds / problem.norm, np.nan)
@@ -199,5 +202,5 @@ def tl_order_plot(
         top.set_ylabel("Relative error")
         bottom.set(xlabel="Order r", ylabel="ΔErr over TL-BT [%]", ylim=(-5, 105))
         bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
-        subject = "Error" if aim.plain else f"{aim.name.capitalize()} error"
-        return canvas.result(title, f"{subject} on {interval(horizon, system.dt)}")
+        subject = "Error" if criterion.plain else f"{criterion.name.capitalize()} error"
+        return canvas.result(title, f"{subject} on {horizon_text(intervals, system.dt)}")

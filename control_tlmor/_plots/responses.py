@@ -9,17 +9,20 @@ from typing import Any, Literal
 import control as ct
 import numpy as np
 
+from .._dense.criterion import Criterion
 from .._dense.horizon import Horizon
-from .._dense.realization import Array, Realization
+from .._dense.poles import eigenvalues
+from .._dense.realization import Array, Realization, tidy
 from .._dense.response import Response
-from .._dense.units import tidy
+from .._dense.splitting import without_hidden
 from .._host.guard import computing
 from .._input import arguments
-from .._input.aim import Aim
 from .._input.arguments import Tau
 from .._input.systems import System, SystemLike, as_group
-from .._run.problem import Problem, settled
-from .figure import Title, drawing, interval, labels, system_name
+from .._run.approximation import settled
+from .._run.options import comparing
+from .._run.problem import Problem
+from .figure import Title, drawing, horizon_text, labels, system_name
 
 # Points for each cycle of the fastest lasting oscillation, within these limits.
 PER_CYCLE, LEAST_POINTS, MOST_POINTS = 16, 1000, 20_000
@@ -90,7 +93,8 @@ def tl_response_plot(
     if not given:
         raise ValueError("rsys must be a model or a list of models, but the list is empty")
     system, models = as_group(sys, given, "rsys")
-    horizon = arguments.horizon(tau, system.dt)
+    intervals = arguments.intervals(tau, system.dt)
+    horizon = Criterion(intervals).hull
     step = arguments.choice(response, "response", ("impulse", "step")) == "step"
     past = arguments.positive(past, "past", or_zero=True)
     names = _names(label, sys, given, models)
@@ -130,7 +134,7 @@ def tl_response_plot(
         for j, source in enumerate(system.inputs or [f"u[{j}]" for j in range(m)]):
             canvas.axes[0, j].set_title(f"From {source}")
             canvas.axes[-1, j].set_xlabel("Time [steps]" if system.dt is True else "Time [s]")
-        default = f"{response.capitalize()} response, horizon {interval(horizon, system.dt)}"
+        default = f"{response.capitalize()} response, horizon {horizon_text(intervals, system.dt)}"
         return canvas.result(title, default)
 
 
@@ -171,7 +175,7 @@ def _times(problem: Problem, horizon: Horizon, past: float) -> Array:
 
 
 def _posed(system: System, horizon: Horizon) -> Problem:
-    return settled(system, horizon, Aim(keep_unstable=horizon.infinite))
+    return settled(system, comparing(Criterion((horizon,)))).problem
 
 
 def _is_large(system: System) -> bool:
@@ -185,7 +189,9 @@ def _simulate(system: System, times: Array, step: bool, problem: Problem | None 
         problem = problem or _posed(system, Horizon(0, end, discrete))
         A, B, C = problem.kept.plus(problem.units.external(problem.full.model))
     else:
-        A, B, C = tidy(system.realization())[0]
+        model = tidy(system.realization())[0]
+        poles = eigenvalues(model.A, discrete)
+        A, B, C = without_hidden(model, poles, Horizon(0, end, discrete))[0]
     (n, m), D = B.shape, system.D
     if step or discrete:  # the input becomes a state, which a step holds and a pulse drops
         A = np.block([[A, B], [np.zeros((m, n)), (step and discrete) * np.eye(m)]])

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple, TypedDict
 
-from .._dense.horizon import Horizon
-from .._dense.units import UnstableError
+from .._dense.criterion import Criterion
 from .._host.progress import progress_bar
 from .._input import arguments
-from .._input.aim import Aim, Keep
 from .._input.request import Request
 from .._input.systems import System
 from . import shortfalls
-from .reduction import Callback, Method, Reduction, posed
+from .options import Keep
+from .reduction import Callback, Method, Reduction, approximated
 
 
 class SharedOptions(TypedDict, total=False):
@@ -32,6 +31,7 @@ class Reporting(NamedTuple):
     warn_unstable: bool
     progress: bool | None
     callback: Callback | None
+    warn_step: bool = False
 
     @classmethod
     def checked(
@@ -56,29 +56,24 @@ class Reporting(NamedTuple):
 def reduce(
     system: System,
     request: Request,
-    horizon: Horizon,
-    aim: Aim,
+    criterion: Criterion,
     method: Method,
     reporting: Reporting,
 ) -> Any:
     """The model or models, with their records if those are asked for."""
     with progress_bar(f"Reducing ({method.name})", reporting.progress) as bar:
-        problem = posed(system, horizon, aim, [method], bar)
-        if aim.all_stable and problem.kept.order:
-            raise UnstableError(
-                "stable=True with tau=inf", "choose a finite tau, or add keep='unstable'"
-            )
-        reduction = Reduction(problem, method, bar, reporting.callback)
+        source = approximated(system, criterion, [method], bar)
+        reduction = Reduction(source, method, bar, reporting.callback)
         results = reduction.run(request, reporting.name)
     models, infos = [result.model for result in results], [result.info for result in results]
     if not reduction.stopped:
         shortfalls.warn_of_shortfalls(request, infos)
-        if not aim.stated:
+        if reporting.warn_step:
             shortfalls.warn_of_step(infos)
-    if method.match_dc:
-        shortfalls.warn_of_residualization(problem, results)
+    if method.residualize:
+        shortfalls.warn_of_residualization(source.problem, results)
     if reporting.warn_unstable:
-        shortfalls.warn_of_instability(problem, results, method.stable)
-    problem.projection = None  # or cycles would hold its gigabytes until the next collection
+        shortfalls.warn_of_instability(source.problem, results)
+    source.projection = None  # or cycles would hold its gigabytes until the next collection
     result = (models, infos) if request.listed else (models[0], infos[0])
     return result if reporting.full_output else result[0]

@@ -8,19 +8,20 @@ from typing import Any
 import control as ct
 import slycot
 
-from .._dense.horizon import Horizon
+from .._dense.criterion import Criterion
 from .._input.systems import System, SystemLike, as_system
-from .problem import Problem
+from .._sparse.fidelity import Fidelity
+from .approximation import Approximation
 
 # python-control's realization is accepted if its response is right to this relative error.
 FAITHFUL = 1e-6
 
 
-def with_state(sys: SystemLike, system: System, horizon: Horizon, name: str) -> System:
+def with_state(sys: SystemLike, system: System, criterion: Criterion, name: str) -> System:
     """The system in the coordinates that the user can see: its own, or its library's."""
     if isinstance(sys, tuple | list) or hasattr(sys, "A"):
         return system
-    problem = Problem(system, horizon, keep_dense=True, name=name)
+    problem = Approximation(system, Fidelity(criterion), keep_dense=True, name=name).problem
     try:
         converted = as_system(_library_matrices(sys), name)
         model = problem.units.internal(converted.realization())

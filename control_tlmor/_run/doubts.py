@@ -8,6 +8,7 @@ import numpy as np
 
 from .._dense.objective import Objective
 from .._dense.realization import EPS, Realization
+from .._dense.splitting import HARMLESS_GROWTH
 from .._host.guard import warn
 
 # The user is told if rounding can change the response by this share,
@@ -25,16 +26,28 @@ class Doubt(NamedTuple):
     told: bool
 
 
-def warn_of_doubts(objective: Objective, twin: Realization | None, name: str) -> Doubt:
-    """Warn if the response of the argument `name` is uncertain. See `System` for the twin."""
+def warn_of_doubts(
+    objective: Objective,
+    perturbed: Realization | None,
+    parts: tuple[Objective, Realization] | None,
+    name: str,
+) -> Doubt:
+    """Warn if the response of the argument `name` is uncertain.
+
+    See `System` for `perturbed`. If the system was split, `parts` is the objective of the whole
+    and the sum of the parts, which must agree.
+    """
     full, discrete = objective.full, objective.horizon.discrete
     if objective.zero:
         # A rational function that is not zero has no stretch of zero response.
-        if twin is not None and full.noise and not discrete:
+        if perturbed is not None and full.noise and not discrete:
             warn(f"{name} is too ill conditioned on this horizon to be told from zero")
         return Doubt(0.0, told=True)
     doubt = _sensitivity(objective)
-    if twin is not None and (gap := _gap(objective, twin)) > COEFFICIENTS_DECIDE:
+    if parts and not parts[0].zero:
+        whole, total = parts
+        doubt = max(doubt, min(whole.distance(total) / whole.size, 1))
+    if perturbed is not None and (gap := _gap(objective, perturbed)) > COEFFICIENTS_DECIDE:
         remedy = "sample a StateSpace, as in c2d(ss(G), dt)" if discrete else "give a StateSpace"
         warn(
             f"the poles of {name} cluster so closely that the rounding of its coefficients "
@@ -62,9 +75,9 @@ def warn_if_drowned(error: float, doubt: float) -> None:
         )
 
 
-def _gap(objective: Objective, twin: Realization) -> float:
-    same = all(map(np.array_equal, twin, objective.full.model))
-    return 0.0 if same else objective.distance(twin, any_final=True) / objective.size
+def _gap(objective: Objective, perturbed: Realization) -> float:
+    same = all(map(np.array_equal, perturbed, objective.full.model))
+    return 0.0 if same else objective.distance(perturbed, any_final=True) / objective.size
 
 
 def _sensitivity(objective: Objective) -> float:
@@ -73,6 +86,8 @@ def _sensitivity(objective: Objective) -> float:
     exponents = full.exponents
     lives = np.minimum(full.horizon.end, 1 / (-exponents.real).clip(0))
     phase = EPS * float((abs(exponents.imag) * lives).max(initial=0))
-    moved = objective.sensitivity if full.rotated else 0
+    # A growing pole may be one that a zero nearly cancels.
+    growing = full.growth * full.horizon.end > HARMLESS_GROWTH
+    moved = objective.sensitivity if full.rotated or growing else 0
     cancelling = 0 if full.horizon.start else full.noise / full.norm  # ahead of any weight
-    return max(phase, cancelling, max(objective.response.noise, moved) / objective.size)
+    return max(phase, cancelling, max(objective.noise, moved) / objective.size)

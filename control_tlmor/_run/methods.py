@@ -7,7 +7,7 @@ from typing import Any
 from .._dense.objective import Objective
 from .._dense.realization import balancing_units
 from .._dense.splitting import split
-from .._dense.weighting import Filter
+from .._dense.weights import Filter
 from .._input import arguments
 from .._input.request import Init
 from .._input.systems import System
@@ -18,24 +18,25 @@ from .._methods.reducer import Observer, Reducer
 from .._methods.remeasured import Remeasured
 from .._methods.starts import TSIA_MAXITER, TSIA_RTOL, Starts
 from .._methods.tsia import TwoSidedIteration
-from .._sparse.gauge import Goal
+from .._sparse.fidelity import Goal
 from .problem import Problem
 from .reduction import Method
 
 MAXITER, RTOL = 500, 1e-10
 
 
-def balred(method: Any = "truncate", stable: Any = False) -> Method:
+def balred(method: Any = "truncate") -> Method:
     """TL-BT."""
-    match_dc = arguments.choice(method, "method", ("truncate", "matchdc")) == "matchdc"
-    stable = arguments.flag(stable, "stable")
+    residualize = arguments.choice(method, "method", ("truncate", "matchdc")) == "matchdc"
 
     def build(problem: Problem, observer: Observer) -> Reducer:
-        plain = problem.objective.unweighted
-        reducer = BalancedTruncation(plain, observer, stable, match_dc)
-        return reducer if problem.aim.plain else Remeasured(problem.objective, reducer, reducer)
+        plain, stable = problem.objective.unweighted, problem.criterion.constraints.stable
+        reducer = BalancedTruncation(plain, observer, stable, residualize)
+        return (
+            reducer if problem.criterion.plain else Remeasured(problem.objective, reducer, reducer)
+        )
 
-    return Method("balred", build, stable=stable, match_dc=match_dc)
+    return Method("balred", build, residualize=residualize)
 
 
 def tsia(init: Init = None, maxiter: Any = None, rtol: Any = None) -> Method:
@@ -48,7 +49,7 @@ def tsia(init: Init = None, maxiter: Any = None, rtol: Any = None) -> Method:
         plain = problem.objective.unweighted
         starts = _starts(problem, plain, init, stable=False)
         reducer = TwoSidedIteration(plain, observer, starts.start, *limits)
-        if problem.aim.plain:
+        if problem.criterion.plain:
             return reducer
         return Remeasured(problem.objective, reducer, starts.truncation)
 
@@ -61,14 +62,12 @@ def h2opt(
     maxiter: Any = None,
     rtol: Any = None,
     effort: Any = None,
-    stable: Any = False,
 ) -> Method:
     """TL-H2Opt."""
     if isinstance(init, str) and init not in ("balred", "tsia"):
         raise ValueError(f"init must be 'balred', 'tsia' or a model, not {init!r}")
     method = arguments.choice(method, "method", ("lm", "bfgs"))
     limits = _limits(maxiter, rtol, MAXITER, RTOL)
-    stable = arguments.flag(stable, "stable")
     if effort is None:
         effort = int(init is None and method == "lm")
     effort = arguments.count(effort, "effort", 0)
@@ -76,17 +75,12 @@ def h2opt(
         raise ValueError("effort must be 0 with method='bfgs': only method='lm' searches")
 
     def build(problem: Problem, observer: Observer) -> Reducer:
-        decaying = stable or problem.aim.keep_unstable
-        starts = _starts(
-            problem, problem.objective, init, decaying and (stable or not problem.horizon.infinite)
-        )
+        starts = _starts(problem, problem.objective, init, problem.criterion.decaying)
         if method == "bfgs":
-            return QuasiNewton(problem.objective, observer, starts, decaying, *limits)
-        return LeastSquares(problem.objective, observer, starts, decaying, effort, *limits)
+            return QuasiNewton(problem.objective, observer, starts, *limits)
+        return LeastSquares(problem.objective, observer, starts, effort, *limits)
 
-    return Method(
-        method, build, Goal.RESPONSE if init is None else Goal.HANKEL, stable, optimal=True
-    )
+    return Method(method, build, Goal.RESPONSE if init is None else Goal.HANKEL, optimal=True)
 
 
 def _limits(maxiter: Any, rtol: Any, steps: int, tolerance: float) -> tuple[int, float]:
@@ -101,7 +95,7 @@ def _starts(problem: Problem, objective: Objective, init: Init, stable: bool) ->
         return Starts(objective, init, stable)
     model, units, kept = init.realization(), problem.units, problem.kept.order
     if kept:
-        unstable, model = split(model, problem.horizon.discrete, init.twin)
+        unstable, model = split(model, problem.system.discrete, init.perturbed)
         if unstable.order != kept:
             raise ValueError(
                 f"init must have as many poles on or beyond the stability boundary as are kept, "

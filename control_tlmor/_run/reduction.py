@@ -12,16 +12,16 @@ import control as ct
 import numpy as np
 
 from .._dense.balancing import time_limited
-from .._dense.horizon import Horizon
+from .._dense.criterion import Criterion
 from .._dense.realization import Realization
 from .._dense.response import Response
 from .._host.guard import computing, finite, guest, warn
 from .._host.progress import Progress
-from .._input.aim import Aim
 from .._input.request import Request
 from .._input.systems import System
 from .._methods.reducer import Observer, Outcome, Reducer
-from .._sparse.gauge import Goal
+from .._sparse.fidelity import Fidelity, Goal
+from .approximation import Approximation
 from .info import ReductionInfo
 from .problem import Problem
 
@@ -39,8 +39,7 @@ class Method:
     name: str
     build: Callable[[Problem, Observer], Reducer]
     goal: Goal = Goal.HANKEL
-    stable: bool = False
-    match_dc: bool = False
+    residualize: bool = False
     #: Whether it seeks the best model, so that a lower bound says something about it.
     optimal: bool = False
 
@@ -53,46 +52,48 @@ class Result(NamedTuple):
     outcome: Outcome
 
 
-def posed(
-    system: System, horizon: Horizon, aim: Aim, methods: Sequence[Method], progress: Progress
-) -> Problem:
-    """The problem in a form that serves all these methods."""
-    hankel = any(method.goal is Goal.HANKEL for method in methods)
+def approximated(
+    system: System, criterion: Criterion, methods: Sequence[Method], progress: Progress
+) -> Approximation:
+    """The system in a form that serves all these methods."""
+    goal = Goal.HANKEL if any(method.goal is Goal.HANKEL for method in methods) else Goal.RESPONSE
+    fidelity = Fidelity(criterion, goal, gain=any(method.residualize for method in methods))
     with computing():
-        return Problem(
-            system,
-            horizon,
-            aim,
-            Goal.HANKEL if hankel else Goal.RESPONSE,
-            progress.tick,
-            stable=any(method.stable for method in methods),
-            match_dc=any(method.match_dc for method in methods),
-        )
+        return Approximation(system, fidelity, progress.tick)
 
 
 class Reduction:
     """Runs a method, watches it, and puts its results in the user's terms."""
 
     def __init__(
-        self, problem: Problem, method: Method, progress: Progress, callback: Callback | None = None
+        self,
+        source: Approximation,
+        method: Method,
+        progress: Progress,
+        callback: Callback | None = None,
     ) -> None:
-        self._problem, self._method, self._progress = problem, method, progress
+        self._source, self._method, self._progress = source, method, progress
         self._callback = None if callback is None else guest(partial(_wants_to_stop, callback))
         self.stopped = False
 
+    @property
+    def _problem(self) -> Problem:
+        return self._source.problem
+
     def run(self, request: Request, name: str | None = None) -> list[Result]:
         """A result for each order."""
-        problem = self._problem
+        source = self._source
         with computing():
-            while problem.projection and problem.refine(SIZING * self._expected_error(request)):
+            while source.projection and source.refine(SIZING * self._expected_error(request)):
                 pass
             while True:
+                problem = source.problem
                 outcomes = self._solve(request.less(problem.kept.order))
                 least = min(map(self._dynamic_error, outcomes))
                 if self.stopped or problem.uncertainty <= TOLERATED * least:
                     break
-                if not problem.refine(SIZING * least / problem.objective.size):
-                    problem.warn_unless(TOLERATED * least)
+                if not source.refine(SIZING * least / problem.objective.size):
+                    source.warn_unless(TOLERATED * least)
                     break
             problem.warn_if_drowned(least)
             return [Result(self._model(o, name), self._info(o), o) for o in outcomes]
@@ -116,20 +117,20 @@ class Reduction:
 
     def _expected_error(self, request: Request) -> float:
         """About the relative error of the best model that is asked for."""
-        response = self._problem.objective.response
+        response = self._problem.objective.hull.response
         if response.zero:
             return 1.0
         order = max(max(request.orders) - self._problem.kept.order, 0)
-        order += response.model.order - self._problem.full.model.order  # the weights' states
+        order += max(response.model.order - self._problem.full.model.order, 0)  # the weights'
         error = response.shifted.distance(time_limited(response.part(1 / 2)).truncate(order))
         return min(max(error / response.norm, request.tol or 0), 1.0)
 
     def _solve(self, request: Request) -> list[Outcome]:
         problem, objective = self._problem, self._problem.objective
-        if objective.zero and not self._method.match_dc:
-            empty = problem.full.model.restricted(np.zeros(0, int))
+        if objective.zero and not self._method.residualize:
+            empty = problem.full.model.empty
             outcome = Outcome(empty, 0.0, "the states have no effect on the horizon")
-            if objective.match_dc and objective.gain.any() and not objective.steps.zero:
+            if objective.constraints.match_dc and objective.gain.any() and not objective.steps.zero:
                 outcome = Outcome.of(objective, empty, None, outcome.message)
             outcomes = [outcome] * len(request.orders)
         elif request.tol is None:
@@ -139,7 +140,9 @@ class Reduction:
             tolerance = max(tolerance - problem.uncertainty, tolerance / 2)
             limit = min(request.orders[0], problem.full.model.order)
             outcomes = [self._method.build(problem, self).smallest(tolerance, limit)]
-        if objective.match_dc and any(math.isinf(outcome.error) for outcome in outcomes):
+        if objective.constraints.match_dc and any(
+            math.isinf(outcome.error) for outcome in outcomes
+        ):
             rank = np.linalg.matrix_rank(objective.gain) + problem.kept.order
             raise ValueError(
                 "no model of this order was found with the system's DC gain. With D as it is, "
@@ -149,9 +152,9 @@ class Reduction:
 
     def _dynamic_error(self, outcome: Outcome) -> float:
         """The error, but without D if residualization has made that an impulse."""
-        if self._method.match_dc and math.isinf(outcome.error):
+        if self._method.residualize and math.isinf(outcome.error):
             return self._problem.objective.distance(outcome.model)
-        return outcome.error
+        return outcome.reported
 
     def _model(self, outcome: Outcome, name: str | None) -> ct.StateSpace:
         problem = self._problem
@@ -163,7 +166,7 @@ class Reduction:
 
     def _info(self, outcome: Outcome) -> ReductionInfo:
         problem, model, message = self._problem, outcome.model, outcome.message
-        if (rest := self._dynamic_error(outcome)) < outcome.error:
+        if (rest := self._dynamic_error(outcome)) < outcome.reported:
             message = f"D has changed; without D the error is {rest * problem.unit:.4e}"
         info = self._record(
             model.order,
@@ -175,7 +178,7 @@ class Reduction:
         )
         if self._method.optimal:
             info = replace(info, lower_bound=problem.lower_bound(info.order))
-        if problem.aim.name == "step" and problem.norm:
+        if problem.criterion.name == "step" and problem.norm:
             return replace(info, step_error=info.relative_error)
         return replace(info, step_error=problem.step_error(model, outcome.feedthrough))
 
@@ -204,8 +207,8 @@ class Reduction:
             message=message,
             stable=stable and not problem.kept.order,
             projection_error=float(problem.uncertainty * problem.unit),
-            projection_order=problem.projection.model.order if problem.projection else None,
-            objective=problem.aim.name,
+            projection_order=problem.projection.order if problem.projection else None,
+            objective=problem.criterion.name,
         )
 
 

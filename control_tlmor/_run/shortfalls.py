@@ -46,14 +46,14 @@ def warn_of_shortfalls(request: Request, infos: list[ReductionInfo]) -> None:
         )
 
 
-def warn_of_instability(problem: Problem, results: list[Result], stable: bool) -> None:
+def warn_of_instability(problem: Problem, results: list[Result]) -> None:
     """Warn once of models with unstable poles of their own, or without the system's."""
     with computing():
-        if problem.stable or problem.aim.keep_unstable:
+        if problem.stable or problem.criterion.constraints.keep_unstable:
             own = [Response(result.outcome.model, problem.full.horizon) for result in results]
             unstable = [r.info for r, part in zip(results, own, strict=True) if not part.stable]
             _warn_of_gained(problem, unstable)
-        elif not stable:
+        elif not problem.criterion.constraints.stable:
             _warn_of_lost(problem, results)
 
 
@@ -97,7 +97,9 @@ def _tolerable_step(problem: Problem, info: ReductionInfo) -> float:
     """What plain truncation would lead one to expect, within limits."""
     if (info.step_error or 0) <= POOR_STEP:
         return POOR_STEP
-    truncated = time_limited(problem.full).truncate(info.order - problem.kept.order)
+    truncated = time_limited(*(span.full for span in problem.objective.intervals)).truncate(
+        info.order - problem.kept.order
+    )
     return min(SURPRISE * (problem.step_error(truncated, None) or 1), 2 * POOR_STEP)
 
 

@@ -6,35 +6,38 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._dense.criterion import Criterion
 from .._dense.gramians import gramian
-from .._dense.horizon import Horizon
 from .._dense.realization import Array, triangle
 from .._host.guard import finite
 from .._input.systems import System
-from .._sparse.gauge import Goal
-from .problem import Problem, settled
+from .._sparse.fidelity import Fidelity, Goal
+from .approximation import Approximation, settled
 
 
-def state_gramian(system: System, horizon: Horizon, observed: bool) -> Array:
+def state_gramian(system: System, criterion: Criterion, observed: bool) -> Array:
     """The controllability Gramian of a dense system or, if `observed`, the other one."""
-    problem, n = _problem(system, horizon, observed), system.order
-    W = finite(problem.units.lift(problem.units.lift(gramian(problem.full), n).T, n))
+    problem, n = _settled(system, criterion, observed).problem, system.order
+    W = np.sum([gramian(span.full) for span in problem.objective.intervals], axis=0)
+    W = finite(problem.units.lift(problem.units.lift(W, n).T, n))
     return np.asarray(W / 2 + W.T / 2)
 
 
-def state_factor(system: System, horizon: Horizon, observed: bool) -> Array:
+def state_factor(system: System, criterion: Criterion, observed: bool) -> Array:
     """Z with Z Zᵀ that Gramian, or for an observed one with Eᵀ Z Zᵀ E."""
-    problem = _problem(system, horizon, observed)
-    order = problem.projection.model.order if problem.projection else system.order
-    Z = triangle(finite(problem.units.lift(problem.full.factor, order)).T).T
-    return problem.projection.lift(Z) if problem.projection else Z
+    source = _settled(system, criterion, observed)
+    problem, projection = source.problem, source.projection
+    Z = np.hstack([span.full.factor for span in problem.objective.intervals])
+    Z = problem.units.lift(Z, projection.model.order if projection else system.order)
+    Z = triangle(finite(Z).T).T
+    return projection.lift(Z) if projection else Z
 
 
-def _problem(system: System, horizon: Horizon, observed: bool) -> Problem:
+def _settled(system: System, criterion: Criterion, observed: bool) -> Approximation:
     if observed:
         E = None if system.E is None else system.E.T
         dual = system.finite and system.finite.transposed()
         system = replace(system, A=system.A.T, B=system.C.T, E=E, finite=dual)
     n, m = system.B.shape
-    system = replace(system, C=np.ones((1, n)), D=np.zeros((1, m)), twin=None)
-    return settled(system, horizon, goal=Goal.STATE, keep_dense=True)
+    system = replace(system, C=np.ones((1, n)), D=np.zeros((1, m)), perturbed=None)
+    return settled(system, Fidelity(criterion, Goal.STATE), keep_dense=True)

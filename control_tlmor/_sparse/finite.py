@@ -124,21 +124,21 @@ def by_series(A: Any, E: Any) -> FinitePart:
     return found
 
 
-def _gauge(E: Any) -> tuple[Array, Any]:
+def _probe(E: Any) -> tuple[Array, Any]:
     """A state with no structure, and the matrix by which to measure states: E in even units."""
     _, rows, columns = equilibrate(E)
     return generic((len(rows), 1)) / columns[:, None], sp.diags(1 / rows) @ E
 
 
 def _agree(first: FinitePart, second: FinitePart) -> bool:
-    x, measure = _gauge(first.E)
+    x, measure = _probe(first.E)
     ours, theirs = (measure @ part.states(x) for part in (first, second))
     return magnitude(ours - theirs) <= SAME * max(magnitude(ours), magnitude(measure @ x))
 
 
 def _with_index(part: FinitePart) -> FinitePart | None:
     """The projectors with the least index for which their series converges."""
-    x, measure = _gauge(part.E)
+    x, measure = _probe(part.E)
     # What E sees of a state has been through one more power of T.
     first = magnitude(measure @ x)
     for index in range(1, HIGHEST_INDEX + 1):

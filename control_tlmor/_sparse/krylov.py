@@ -14,6 +14,7 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from .._dense.response import Response
 from .._dense.units import NoGainError, UnstableError
 from .basis import Basis, IndefiniteError
 from .descriptor import Descriptor
-from .gauge import Gauge, Goal
+from .fidelity import Fidelity, Goal
 from .pencil import Pencil, SecondOrderPencil, is_second_order
 from .polynomial import stand_in
 from .shifts import first_shifts, neighbours
@@ -65,6 +66,15 @@ class _Chain:
     solves: int = 0
 
 
+class Summary(NamedTuple):
+    """What is known of a projection at one time. See `Projection` for the fields."""
+
+    order: int
+    estimate: float
+    resolution: float
+    stable: bool
+
+
 class Projection:
     """A small system that stands in for a large one.
 
@@ -79,19 +89,24 @@ class Projection:
     def __init__(
         self,
         system: Descriptor,
-        gauge: Gauge,
+        fidelity: Fidelity,
         tick: Callable[[], None],
         most_vectors: int = MOST_VECTORS,
     ) -> None:
-        self._gauge, self._horizon, self._tick = gauge, gauge.horizon, tick
-        self._second_order = not gauge.horizon.discrete and is_second_order(system)
+        self._fidelity, self._horizon, self._tick = fidelity, fidelity.criterion.hull, tick
+        self._second_order = not self._horizon.discrete and is_second_order(system)
         narrower = len(system.C) < system.B.shape[1]
-        self._transposed = narrower and gauge.goal is not Goal.STATE and not self._second_order
+        self._transposed = narrower and fidelity.goal is not Goal.STATE and not self._second_order
         self._original = system.transposed() if self._transposed else system
         self._use(self._original)
         # A recurrence keeps neither the states nor what lies past its horizon.
-        if not (gauge.lasting or gauge.match_dc or gauge.goal is Goal.STATE or self._second_order):
-            factor = 2 if gauge.goal is Goal.HANKEL else 1
+        if not (
+            fidelity.lasting
+            or fidelity.match_dc
+            or fidelity.goal is Goal.STATE
+            or self._second_order
+        ):
+            factor = 2 if fidelity.goal is Goal.HANKEL else 1
             horizon = self._horizon._replace(
                 length=factor * self._horizon.end - self._horizon.start
             )
@@ -110,6 +125,11 @@ class Projection:
     def estimate(self) -> float:
         """The estimated relative error, with what inexact solves or a stand-in may add."""
         return self._change + self._inherited + AMPLIFICATION * self._solvers.residual
+
+    @property
+    def summary(self) -> Summary:
+        """The state of the projection now."""
+        return Summary(self.model.order, self.estimate, self.resolution, self.stable)
 
     def refine(self, accuracy: float) -> None:
         """Extend until the estimate is below `accuracy`, or nothing more can be gained."""
@@ -144,7 +164,7 @@ class Projection:
         self._rate = 1 / horizon.end
         self._pencil = self._new_pencil(trust_symmetry, self._rate)
         self._resting: Array = np.zeros((len(system.B), 0))
-        if self._gauge.lasting or self._gauge.match_dc:
+        if self._fidelity.lasting or self._fidelity.match_dc:
             self._begin_at_rest()
             if not self._resting.size:
                 self._pencil = self._new_pencil(trust_symmetry, RIGID_RATE * self._pencil.speed)
@@ -152,7 +172,10 @@ class Projection:
         shifts = first_shifts(self._rate, self._pencil.speed, horizon.discrete)
         self._chains = [_Chain(shift) for shift in shifts]
         self._watch = PoleWatch(
-            horizon, self._rate, self.resolution, self._gauge.stable or self._gauge.lasting
+            horizon,
+            self._rate,
+            self.resolution,
+            self._fidelity.criterion.decaying or self._fidelity.lasting,
         )
         self.model = self._oriented(self._basis.project())
         self._record = 0, math.inf
@@ -165,9 +188,9 @@ class Projection:
 
     def _begin_at_rest(self) -> None:
         """Solve for the steady state, which gives the DC gain and the slowest rate."""
-        gauge, pencil = self._gauge, self._pencil
+        fidelity, pencil = self._fidelity, self._pencil
         try:
-            solve = pencil.solver(self._horizon.rest)
+            solve = pencil.solver(self._horizon.dc_point)
             x = resting = solve(self._system.B)
             for _ in range(3):  # inverse iteration, two steps at a time for complex pairs
                 x = solve(pencil.E @ solve(pencil.E @ (x / (magnitude(x) or 1))))
@@ -176,13 +199,13 @@ class Projection:
             slowest = 0.0
         if slowest > self.resolution:
             self._resting = resting
-        elif gauge.forever:
+        elif fidelity.in_parts:
             slowest = SLOWEST_GUESS * pencil.speed or 1.0
-        elif gauge.horizon.infinite:
+        elif self._horizon.infinite:
             raise UnstableError("tau=inf", "choose a finite tau")
         else:
             raise NoGainError
-        if gauge.lasting:
+        if fidelity.lasting:
             self._rate = min(slowest, self._rate or math.inf)
 
     def _add_neighbours(self, chain: _Chain) -> None:
@@ -216,7 +239,9 @@ class Projection:
             previous = self.model
             self.model = self._watch.cleaned(self._oriented(basis.project()))
             self.stable = self._watch.stable
-            change = min(max(self._gauge.change(self.model, previous, self.resolution), TINY), HUGE)
+            change = min(
+                max(self._fidelity.change(self.model, previous, self.resolution), TINY), HUGE
+            )
         for chain in chains:
             chain.change = change / len(chains)
             if chain.solves > SOLVES_PER_FACTORIZATION:

@@ -89,7 +89,7 @@ def stand_in(
         return None
     scale = mass**-0.5
     A = sp.csr_matrix(sp.diags(scale) @ system.A @ sp.diags(scale))
-    ellipse = _Ellipse.around(A, horizon.rest)
+    ellipse = _Ellipse.around(A, horizon.dc_point)
     speed, height = 2 * ellipse.width, ellipse.height
     # Convection takes a step for each cell that the flow passes.
     expected = EXTRA_STEPS + PER_ROOT * math.sqrt(speed * horizon.end) + height * horizon.end
@@ -97,7 +97,7 @@ def stand_in(
     if not (height < MOST_HEIGHT * ellipse.width and expected <= MOST_STEPS):
         return None
     shifts = first_shifts(1 / horizon.end, speed, horizon.discrete)
-    rival = sum(solvers.cost(speed / (abs(shift) - horizon.rest)) for shift in shifts)
+    rival = sum(solvers.cost(speed / (abs(shift) - horizon.dc_point)) for shift in shifts)
     if expected * system.B.shape[1] * solvers.mesh.product > rival:
         return None
     runs, C = [], system.C * scale

@@ -8,51 +8,50 @@ does not depend on the horizon. The price is half the digits: `noise` says how m
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 
 import numpy as np
 import scipy.linalg as la
 
-from .._dense.horizon import Horizon
-from .._dense.realization import EPS, Array
-from .._dense.response import Response
-from .embedding import Embedding, log_peaks, merge, split
-from .expansion import Expansion, by_eigenvectors, with_circles
+from ..._dense.horizon import Horizon
+from ..._dense.realization import EPS, Array
+from ..._dense.response import Response
+from ..target import log_peaks, merge, split
+from .embedding import Embedding
+from .expansion import Expansion, expansions
 
 # Added to the unit diagonal of the Gram matrix; the first that makes it definite is used.
 JITTERS = (1e-14, 1e-12, 1e-10, 1e-8)
 # Within this modulus the closed forms cancel, and their series converge in 16 terms.
 SERIES_RADIUS = 0.5
 _SERIES = np.array([[1 / math.factorial(k) / (k + j + 1) for j in range(3)] for k in range(16)])
-# With less noise than this from the eigenvectors, nothing else is tried.
+# With less noise than this no further expansion is tried.
 GOOD_ENOUGH = 1e-11
-FLOPS_PER_INNER_PRODUCT = 2000
 
 
 class Spectrum:
-    """The modal expansion of a response that starts at time zero."""
+    """The modal expansion of a response that starts at time zero, in units of `size`."""
 
-    def __init__(self, response: Response, expansion: Expansion) -> None:
+    def __init__(self, response: Response, size: float, expansion: Expansion) -> None:
         self._horizon = horizon = response.horizon
         self._exponents = s = horizon.exponents(expansion.poles)
-        self._B = expansion.B
-        self._C = expansion.C * np.exp(log_peaks(s, horizon.length)) / response.norm
-        gram = moments(s, s.conj(), horizon)[0] * (self._B @ self._B.conj().T)
-        gram *= self._C.T @ self._C.conj()
-        self._energy = gram.sum().real
+        self._shape = expansion.residues.shape[:0:-1]
+        residues = expansion.residues.swapaxes(1, 2).reshape(len(s), -1)
+        self._residues = R = residues * (np.exp(log_peaks(s, horizon.length)) / size)[:, None]
+        gram = moments(s, s.conj(), horizon)[0] * (R @ R.conj().T)
+        self._energy, share = gram.sum().real, (response.norm / size) ** 2
         noise = 4 * EPS * np.sqrt(abs(gram.diagonal())).sum() ** 2
         # A relative error d of the expansion shows as 2d in its norm, and as d² in an error.
-        noise += (self._energy - 1) ** 2
+        noise += (self._energy - share) ** 2 / max(share, EPS)
         #: The uncertainty of a squared error: large if the terms cancel.
         self.noise = float(noise) if np.isfinite(noise) else math.inf
 
-    def embed(self, exponents: Array, candidates: Array, standing: Array) -> Embedding:
+    def embed(self, exponents: Array, candidates: Array, fixed: Array) -> Embedding:
         """The embedding of the exponents with their slopes, or else followed by candidates."""
-        s, horizon = np.concatenate([exponents, candidates, standing]), self._horizon
-        own = len(s) - len(standing)
+        s, horizon = np.concatenate([exponents, candidates, fixed]), self._horizon
+        own = len(s) - len(fixed)
         if not len(s):
-            empty, nothing = s.reshape(0, 0), np.zeros((0, self._B.shape[1], len(self._C)))
-            return Embedding(empty, empty, s.real, empty, nothing, 1, 0, None, 0)
+            empty, nothing = s.reshape(0, 0), np.zeros((0, *self._shape))
+            return Embedding(empty, empty, s == 0, empty, nothing, self._energy)
         plain, crossed = moments(s, s, horizon), moments(s, s.conj(), horizon)
         mixed = moments(s, self._exponents, horizon)
         pairs = horizon.poles(s).imag != 0
@@ -60,34 +59,29 @@ class Spectrum:
         gram = np.block(
             [[_real_gram(plain[i + j], crossed[i + j], pairs) for j in degrees] for i in degrees]
         )
-        inner = [self._B.T * mixed[j][:, None, :] @ self._C.T for j in degrees]
-        inner = [split(np.moveaxis(part, 0, -1), pairs) for part in inner]
-        overlap = np.moveaxis(np.concatenate(inner, axis=-1), -1, 0)
+        overlap = np.vstack([split((mixed[j] @ self._residues).T, pairs).T for j in degrees])
         sizes = [np.sqrt(abs(crossed[2 * j].diagonal())) for j in degrees]
         size = np.concatenate([np.r_[part, part[pairs]] for part in sizes])
         R = _cholesky(gram / size / size[:, None]) * size
-        target = la.solve_triangular(R, overlap.reshape(len(R), -1), trans="T", check_finite=False)
+        target = la.solve_triangular(R, overlap, trans="T", check_finite=False)
         columns = [merge(part, pairs) for part in np.hsplit(R, len(degrees))]
         return Embedding(
             values=columns[0][:, :own],
             slopes=columns[-1][:, : len(exponents)],
-            peaks=np.exp(log_peaks(s[:own], horizon.length)),
-            standing=columns[0][:, own:],
-            target=target.reshape(overlap.shape),
-            rest=max(self._energy - np.sum(target**2), self.noise),
+            resolved=np.ones(own, bool),
+            fixed=columns[0][:, own:],
+            response=target.reshape(len(R), *self._shape),
+            remainder=max(self._energy - np.sum(target**2), self.noise),
             noise=self.noise,
-            frame=None,
-            work=FLOPS_PER_INNER_PRODUCT * len(s) * (len(s) + len(self._exponents)),
         )
 
 
-def best_spectrum(response: Response) -> Spectrum | None:
-    """The spectrum from the more accurate expansion, if either is of any use."""
+def best_spectrum(response: Response, size: float) -> Spectrum | None:
+    """The spectrum from the most accurate expansion, if any is of use."""
     best = None
-    for expand in (by_eigenvectors, with_circles):
-        with suppress(np.linalg.LinAlgError):
-            spectrum = Spectrum(response, expand(response))
-            best = spectrum if spectrum.noise < (best.noise if best else 1) else best
+    for expansion in expansions(response):
+        spectrum = Spectrum(response, size, expansion)
+        best = spectrum if spectrum.noise < (best.noise if best else 1) else best
         if best and best.noise < GOOD_ENOUGH:
             break
     return best

@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .realization import EPS, Array, generic, power_of_two
+from .._dense.realization import EPS, Array, generic, power_of_two
 
 # Floats evaluate the polynomial at a root whose relative condition number is below this.
 WELL_CONDITIONED = 16.0

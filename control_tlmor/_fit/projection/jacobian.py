@@ -14,9 +14,10 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
-from .._dense.realization import Array, triangle
-from .embedding import merge, split
-from .modes import OVERHEAD, Fit, Modes, diagonalize, make_modes
+from ..._dense.realization import Array, triangle
+from ..target import merge, split
+from .fit import Fit
+from .modes import Modes, diagonalize, make_modes
 
 # With more unknowns than this, each direction only moves along its own gradient.
 MOST_FREE_TURNS = 400
@@ -26,12 +27,12 @@ GRAM_DAMPING = 1e-13
 HELD = 1e12
 
 
-class Tangent:
+class Jacobian:
     """The Jacobian of a fit's residual.
 
     Each mode has `width` complex unknowns: its exponent, and the turns of its direction.
     A step is the real vector that `split` makes of them, each times its entry of `units`.
-    `normal` is JᵀJ, and `rest` the remainder of the Hessian, if any is known.
+    `normal` is JᵀJ, and `curvature` the remainder of the Hessian, if any is known.
     """
 
     def __init__(self, fit: Fit) -> None:
@@ -53,9 +54,8 @@ class Tangent:
         natural = np.ones((k, self.width))
         natural[:, 0] = spreads
         self.units = self._scales * np.r_[natural.ravel(), natural.ravel()[self._pairs]]
-        self.rest: Array | None = None
-        self.gradient = self.pull(fit.residual)
-        fit.target.work += 2 * OVERHEAD + 2 * W.size * (W.shape[1] + 4 * len(fit.R) + 100)
+        self.curvature: Array | None = None
+        self.gradient = self.transposed_times(fit.residual)
 
     def _turning_axes(self) -> Array:
         """Orthonormal columns for each mode: its direction, then those it may turn to."""
@@ -66,9 +66,10 @@ class Tangent:
         if fit.modes.order * m <= MOST_FREE_TURNS:
             axes = np.linalg.qr(b[:, :, None], mode="complete")[0]
         else:
-            pulls = fit.design.seen(fit.residual[: len(fit.design.H)]) @ fit.amplitudes[:, :, None]
-            pulls[~fit.modes.pairs] = pulls[~fit.modes.pairs].real
-            axes = np.linalg.qr(np.concatenate([b[:, :, None], pulls.conj()], axis=2))[0]
+            gradients = fit.design.correlations(fit.residual[: len(fit.design.H)])
+            gradients = gradients @ fit.amplitudes[:, :, None]
+            gradients[~fit.modes.pairs] = gradients[~fit.modes.pairs].real
+            axes = np.linalg.qr(np.concatenate([b[:, :, None], gradients.conj()], axis=2))[0]
         axes[:, :, 0] = b
         return np.asarray(axes)
 
@@ -87,34 +88,32 @@ class Tangent:
         # Any orthonormal basis of the outputs will do, and this one has at most r columns.
         c = self._amplitudes @ np.linalg.qr(split(self._amplitudes[:: self.width].T, pairs))[0]
         J = split((w[:, None, :] * c.T).reshape(-1, len(c)).conj(), self._pairs)
-        self.fit.target.work += 4 * (J.size + self._W.size) * J.shape[1]
         return triangle(J / self._scales)
 
-    def pull(self, residual: Array) -> Array:
+    def transposed_times(self, residual: Array) -> Array:
         """Jᵀ times a residual."""
-        pulls = np.sum(merge(residual.T @ self._W, self._pairs) * self._amplitudes.T, axis=0)
-        return np.asarray(split(pulls.conj(), self._pairs) / self._scales)
+        gradients = np.sum(merge(residual.T @ self._W, self._pairs) * self._amplitudes.T, axis=0)
+        return np.asarray(split(gradients.conj(), self._pairs) / self._scales)
 
-    def image(self, step: Array) -> Array:
+    def times(self, step: Array) -> Array:
         """J times a step."""
         changes = merge(step / self._scales, self._pairs) * self._amplitudes.T
         return np.asarray(self._W @ split(changes.conj(), self._pairs).T)
 
-    def promise(self, step: Array, image: Array) -> float:
-        """The fall of the cost that the quadratic model foretells for a step and its image."""
-        bend = 0 if self.rest is None else step @ self.rest @ step
-        return float(2 * step @ self.gradient - np.vdot(image, image) - bend)
+    def promise(self, step: Array, change: Array) -> float:
+        """The fall of the cost that the quadratic model foretells for a step and J times it."""
+        bend = 0 if self.curvature is None else step @ self.curvature @ step
+        return float(2 * step @ self.gradient - np.vdot(change, change) - bend)
 
     def solver(self, damping: float, held: Array) -> Array:
         """The Cholesky factor of the Hessian plus damping, with the `held` unknowns immobile."""
         diagonal = np.where(held, HELD, damping)
-        self.fit.target.work += len(held) ** 3
         damped = self.normal + np.diag(diagonal)
-        if self.rest is not None:
-            R, failed = la.lapack.dpotrf(damped + self.rest)
+        if self.curvature is not None:
+            R, failed = la.lapack.dpotrf(damped + self.curvature)
             if not failed and _resolved(R, damping):
                 return np.asarray(R)
-        self.rest = None
+        self.curvature = None
         R, failed = la.lapack.dpotrf(damped)
         if not failed and _resolved(R, damping):
             return np.asarray(R)
@@ -122,22 +121,22 @@ class Tangent:
 
     def bounds(self) -> tuple[Array, Array]:
         """The least and the greatest step that keep each exponent admissible."""
-        fit, target = self.fit, self.fit.target
+        fit, region = self.fit, self.fit.target.region
         lower, upper = np.full((2, len(self.units)), np.inf) * [[-1], [1]]
         rates = slice(0, len(self._pairs), self.width)
-        lower[rates] = target.lowest - fit.exponents.real
-        upper[rates] = target.highest - fit.exponents.real
-        if target.horizon.discrete:  # a pole moves by z δs, and may pass through the origin
-            lower[rates] = np.expm1(lower[rates]) if target.horizon.start else -np.inf
+        lower[rates] = region.lowest - fit.exponents.real
+        upper[rates] = region.highest - fit.exponents.real
+        if region.horizon.discrete:  # a pole moves by z δs, and may pass through the origin
+            lower[rates] = np.expm1(lower[rates]) if region.horizon.start else -np.inf
             upper[rates] = np.expm1(upper[rates])
-        upper[len(self._pairs) :: self.width] = target.speed - fit.exponents.imag[fit.modes.pairs]
+        upper[len(self._pairs) :: self.width] = region.speed - fit.exponents.imag[fit.modes.pairs]
         return lower * self.units, upper * self.units
 
     def move(self, step: Array) -> Modes:
         """The admissible modes that a step leads to."""
-        modes, target = self.fit.modes, self.fit.target
+        modes, region = self.fit.modes, self.fit.target.region
         changes = merge(step / self.units, self._pairs).reshape(-1, self.width)
-        if target.horizon.discrete:
+        if region.horizon.discrete:
             changes[:, 0] *= modes.poles
         if self._injection is None:
             turns = (self._axes[:, :, 1:] @ changes[:, 1:, None])[:, :, 0]
@@ -148,13 +147,12 @@ class Tangent:
             K = split((changes[:, None, :] @ to_gain)[:, 0].T, modes.pairs).T
             B = split(modes.directions.T, modes.pairs).T
             poles, directions = diagonalize(modes.state_matrix() - K @ F, B + K)
-            target.work += 100 * modes.order**3
-        return Modes(target.confine(poles), directions)
+        return Modes(region.confine(poles), directions)
 
     @cached_property
     def _injection(self) -> tuple[Array, Array] | None:
         """F, and the map from each mode's unknowns to its row of K; None if there is none."""
-        modes, target = self.fit.modes, self.fit.target
+        modes, region = self.fit.modes, self.fit.target.region
         (k, m), pairs = modes.directions.shape, modes.pairs
         if self.width < m:
             return None
@@ -162,7 +160,7 @@ class Tangent:
         b = np.vstack([modes.directions, modes.directions[pairs].conj()])
         # Every change can be reached if A + B F shares no pole with A. So F mirrors the poles
         # in a line to the right of them all. With one input, any F gives the same curve.
-        line = max(poles.real.max(), target.horizon.discrete) + min(target.rate, 1)
+        line = max(poles.real.max(), region.horizon.discrete) + min(region.rate, 1)
         gaps = modes.poles[:, None] - poles
         np.fill_diagonal(gaps, np.inf)
         try:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import islice, pairwise, zip_longest
-from typing import Any
+from itertools import islice, zip_longest
 
 import numpy as np
 import scipy.linalg as la
 
-from .._dense.realization import Array, triangle
-from .modes import Fit, Modes, make_modes
-from .target import Target
+from ..._dense.realization import Array, triangle
+from ..projection.design import Design
+from ..projection.fit import Fit
+from ..projection.modes import Modes
+from ..target import Region
 
 # Candidate poles: this many per decade of speed, at these damping ratios,
 PER_DECADE, MOST_SPEEDS, DAMPING_RATIOS = 5, 40, (0.15, 0.6)
@@ -23,45 +24,42 @@ GROWING = (0.0, 2.0, 6.0, 15.0, 40.0)
 MOST_OWN = 250
 # Candidates that correlate above this with a better one lead to the same minimum.
 ALIKE = 0.8
-# A mode this many times the size of the response may be about to meet another.
-MEETING = 5.0
 
 
-def candidates(target: Target, pairs: bool) -> Array:
+def candidates(region: Region, pairs: bool) -> Array:
     """The exponents worth trying for a new real pole, or for a new pair."""
-    own, horizon = target.exponents, target.horizon
-    fastest = math.pi if horizon.discrete else max(2 * abs(own).max(), 50 * target.rate)
-    slowest = min(max(target.rate, abs(own).min() / 4), fastest / 10)
+    own, horizon = region.hints, region.horizon
+    fastest = math.pi if horizon.discrete else max(2 * abs(own).max(), 50 * region.rate)
+    slowest = min(max(region.slowest, abs(own).min() / 4), fastest / 10)
     count = min(math.ceil(PER_DECADE * math.log10(fastest / slowest)), MOST_SPEEDS)
     speeds = np.geomspace(slowest, fastest, count)
     if pairs:
         turning = own[own.imag > 0]
         turning = turning[np.argsort(-turning.real / abs(turning), kind="stable")][:MOST_OWN]
         rays = np.outer(speeds, np.exp(1j * np.arccos(-np.array(DAMPING_RATIOS))))
-        lattice = np.add.outer(SLOW_RATES, 1j * SLOW_FREQUENCIES) * target.rate
+        lattice = np.add.outer(SLOW_RATES, 1j * SLOW_FREQUENCIES) * region.rate
         s = np.r_[turning, rays.ravel(), lattice.ravel()]
-        s = s[s.imag < (math.pi if horizon.discrete else target.speed)]
+        s = s[s.imag < (math.pi if horizon.discrete else region.speed)]
     else:
-        s = np.r_[-speeds, np.array(GROWING) * target.rate].astype(complex)
+        s = np.r_[-speeds, np.array(GROWING) * region.rate].astype(complex)
         if horizon.discrete:
             s = np.r_[s, s + 1j * math.pi]
-    return np.unique(np.clip(s.real, target.lowest, target.highest) + 1j * s.imag)
+    return np.unique(np.clip(s.real, region.lowest, region.highest) + 1j * s.imag)
 
 
 def additions(fit: Fit, pairs: bool) -> Iterator[Modes]:
     """The fit's modes with one more, best first by how much of the residual it explains."""
     target, modes = fit.target, fit.modes
-    s = candidates(target, pairs)
+    s = candidates(target.region, pairs)
     if not len(s):
         return
-    design = target.design(fit.exponents, fit.error, s)
+    design = Design.of(target, fit.exponents, fit.error, s)
     Q = np.linalg.qr(design.matrix(modes.directions, modes.pairs))[0]
     directions, gains, shapes = design.prospects(Q, len(modes.poles))
     gains = np.nan_to_num(gains)
-    target.work += len(s) * (8 * (Q.size + design.H.size) + 100 * target.inputs**3)
     largest = np.take_along_axis(directions, abs(directions).argmax(axis=1)[:, None], axis=1)
     directions = directions / largest
-    poles = target.horizon.poles(s)
+    poles = target.region.horizon.poles(s)
     while gains.max() > 0:
         best = gains.argmax()
         yield modes.plus(poles[best], directions[best])
@@ -105,7 +103,7 @@ def pruned(fit: Fit, order: int) -> Fit:
 
 def removals(fit: Fit, states: int) -> Iterator[Modes]:
     """The fit's modes less one or two states, the least missed first."""
-    modes, horizon = fit.modes, fit.target.horizon
+    modes, horizon = fit.modes, fit.target.region.horizon
     ranking = by_importance(fit)
     reals = [i for i in ranking if not modes.pairs[i]]
     for i in ranking:
@@ -136,43 +134,17 @@ def toward(fit: Fit, order: int) -> Iterator[Modes]:
     return removals(fit, -change) if change else exchanges(fit)
 
 
-def crossed(fit: Fit) -> Modes | None:
-    """The fit's modes with its nearly double pole a ± δ turned into a ± iδ, or the reverse."""
-    modes = fit.modes
-    large = np.linalg.norm(fit.amplitudes, axis=1) > MEETING
-    reals = sorted(np.flatnonzero(large & ~modes.pairs), key=lambda i: modes.poles[i].real)
-    gaps: dict[tuple[Any, ...], float]
-    gaps = {(i,): 2 * modes.poles[i].imag for i in np.flatnonzero(large & modes.pairs)}
-    gaps |= {(i, j): (modes.poles[j] - modes.poles[i]).real for i, j in pairwise(reals)}
-    if not gaps:
-        return None
-    group = list(min(gaps, key=gaps.__getitem__))
-    poles, b = modes.poles[group], modes.directions[group]
-    b = b / b[:, abs(b[0]).argmax(), None]
-    if len(group) == 1:
-        poles, b = (np.array([x[0].real + x[0].imag, x[0].real - x[0].imag]) for x in (poles, b))
-    else:
-        poles, b = (np.array([[1 + 1j, 1 - 1j]]) @ x / 2 for x in (poles, b))
-    new = make_modes(
-        np.r_[np.delete(modes.poles, group), poles],
-        np.vstack([np.delete(modes.directions, group, axis=0), b]),
-    )
-    if new.order != modes.order or not np.isfinite(new.directions).all():
-        return None
-    return new._replace(poles=fit.target.confine(new.poles))
-
-
-def shaken(fit: Fit, generator: np.random.Generator) -> Modes:
+def shaken(fit: Fit, generator: np.random.Generator) -> Fit:
     """The fit's modes with up to three dropped at random, one drawn, and the rest regrown."""
     target, modes = fit.target, fit.modes
     for _ in range(min(len(modes.poles), int(generator.integers(1, 4)))):
         modes = modes.without(int(generator.integers(len(modes.poles))))
     pair = fit.modes.order - modes.order > 1 and generator.random() < 0.7
-    pool = candidates(target, pair)
+    pool = candidates(target.region, pair)
     if len(pool):
-        pole = target.horizon.poles(generator.choice(pool, 1))[0]
+        pole = target.region.horizon.poles(generator.choice(pool, 1))[0]
         modes = modes.plus(pole, generator.normal(size=(target.inputs, 2)) @ [1, 1j])
-    return resized(Fit(target, modes, fit.ridge, fit.error), fit.modes.order).modes
+    return resized(Fit(target, modes, fit.ridge, fit.error), fit.modes.order)
 
 
 def resized(fit: Fit, order: int) -> Fit:

@@ -17,9 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._dense.realization import Array, magnitude
-from .._dense.response import Response
-from .embedding import Embedding, log_peaks
+from ..._dense.realization import Array, magnitude
+from ..._dense.response import Response
+from ..target import log_peaks
+from .embedding import Embedding
 
 # Exponentials are resolved to exp(-25) = 1e-11; products of two, far better.
 NEPERS = 25.0
@@ -31,15 +32,14 @@ FIRST_PANEL = 64.0
 COUNTS = np.array([0, *(base << k for k in range(3, 40) for base in (3, 4))])
 # Longer rules are composed of rules of at most this many nodes.
 LONGEST_RULE = 128
-# The response counts as resolved when its last coefficients are below this share of its norm,
+# The response counts as resolved when its last coefficients are below this share of the size,
 RESOLVED = 1e-12
 # or when they are below this one and more nodes do not help: then they are rounding errors.
 PLATEAU = 1e-7
-# A stretch of the response below this share of its norm needs no nodes.
+# A stretch of the response below this share of the size needs no nodes.
 DEAD = 1e-17
 # Grids and panels whose samples are kept, counted in entries.
 CACHED_ENTRIES = 2**25
-FLOPS_PER_EXPONENTIAL = 400
 
 Panel = tuple[float, float]
 
@@ -50,58 +50,59 @@ class Samples(NamedTuple):
     times: Array
     roots: Array
     values: Array
-    standing: Array
+    fixed: Array
 
 
 class Quadrature:
-    """The samples of a response that starts at time zero."""
+    """The samples of a response that starts at time zero, in units of `size`."""
 
-    def __init__(self, response: Response, exponents: Array, standing: Array) -> None:
-        self._response, self._horizon, self._standing = response, response.horizon, standing
+    def __init__(self, response: Response, size: float, exponents: Array, fixed: Array) -> None:
+        self._response, self._horizon, self._fixed = response, response.horizon, fixed
         self._fastest = float(abs(exponents).max(initial=0))
         self._cache: dict[Hashable, Samples] = {}
         self._tails: dict[Panel, list[float]] = {}
         self._needs: dict[Panel, int] = {}
-        self._plateau = max(PLATEAU, 1e3 * response.noise / response.norm)
-        self._lifetime = response.lifetime
+        self._plateau = max(PLATEAU, 1e3 * response.noise / size)
+        self._lifetime, self._size = response.lifetime, size
 
     def embed(self, exponents: Array, candidates: Array, limit: int) -> Embedding | None:
         """The embedding on at most `limit` nodes, if there is one.
 
-        The candidates follow the exponents. They have no say in the grid, and those
-        that it does not resolve become zero columns.
+        The candidates follow the exponents, and have no say in the grid.
         """
-        owed = np.concatenate([exponents, self._standing])
+        owed = np.concatenate([exponents, self._fixed])
         panels = self._panels(owed)
         counts = self._counts(panels, owed, limit)
         if counts is None:
             return None
-        frame = tuple(
+        grid = tuple(
             (panel, int(count)) for panel, count in zip(panels, counts, strict=True) if count
         )
-        if frame not in self._cache:
-            parts = zip(*(self._samples(*part) for part in frame), strict=True)
-            self._remember(frame, Samples(*map(np.concatenate, parts)))
-        times, roots, target, standing = self._cache[frame]
+        if grid not in self._cache:
+            parts = zip(*(self._samples(*part) for part in grid), strict=True)
+            self._remember(grid, Samples(*map(np.concatenate, parts)))
+        times, roots, target, fixed = self._cache[grid]
         everything = np.concatenate([exponents, candidates])
         peaks = log_peaks(everything, self._horizon.length)
         values = np.exp(np.outer(times, everything) - peaks) * roots[:, None]
+        resolved = np.ones(len(everything), bool)
         if len(candidates):
-            resolved = (self._demand(panels, candidates, ROUGH_NEPERS) <= counts[:, None]).all(0)
-            values[:, len(exponents) :] *= resolved
+            demand = self._demand(panels, candidates, ROUGH_NEPERS)
+            resolved[len(exponents) :] = (demand <= counts[:, None]).all(axis=0)
         slopes = values[:, : len(exponents)] * times[:, None]
-        work = FLOPS_PER_EXPONENTIAL * values.size
-        return Embedding(values, slopes, np.exp(peaks), standing, target, 0.0, 0.0, frame, work)
+        return Embedding(values, slopes, resolved, fixed, target, grid=grid)
 
     def _panels(self, exponents: Array) -> list[Panel]:
         length = self._horizon.length
         if self._horizon.discrete:
             return [(0, length)]
-        fastest = max(self._fastest, float(abs(exponents).max(initial=0)), FIRST_PANEL)
+        fastest = max(self._fastest, float(abs(exponents).max(initial=0)))
+        unit, last = length, 0
         if self._horizon.infinite:
             length = max(self._lifetime, NEPERS / -exponents.real.max(initial=-math.inf))
-        first, last = -math.ceil(math.log2(fastest / FIRST_PANEL) / 2), math.log2(length) / 2
-        edges = [0.0, *(4.0**k for k in range(first, max(first, math.ceil(last)) + 1))]
+            unit, last = 1.0, math.ceil(math.log2(length) / 2)
+        first = -math.ceil(math.log2(max(fastest * unit / FIRST_PANEL, 1)) / 2)
+        edges = [0.0, *(unit * 4.0**k for k in range(first, max(first, last) + 1))]
         return list(itertools.pairwise(edges))
 
     def _counts(self, panels: list[Panel], exponents: Array, limit: int) -> Array | None:
@@ -164,12 +165,10 @@ class Quadrature:
                 width = (panel[1] - panel[0]) / pieces
                 times = panel[0] + width * (np.arange(pieces)[:, None] + nodes).ravel()
                 roots = np.tile(np.sqrt(width * weights), pieces)
-            values = self._response.sample(times).transpose(0, 2, 1) / self._response.norm
-            s = self._standing
-            standing = np.exp(np.outer(times, s) - log_peaks(s, self._horizon.length))
-            samples = Samples(
-                times, roots, values * roots[:, None, None], standing * roots[:, None]
-            )
+            values = self._response.sample(times).transpose(0, 2, 1) / self._size
+            s = self._fixed
+            fixed = np.exp(np.outer(times, s) - log_peaks(s, self._horizon.length))
+            samples = Samples(times, roots, values * roots[:, None, None], fixed * roots[:, None])
             self._remember((panel, count), samples)
         return self._cache[panel, count]
 

@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
-from .horizon import Horizon
-from .realization import Array, Realization, power_of_two, series
+from .._dense.horizon import Horizon
+from .._dense.realization import Array, Realization, power_of_two, series
 
 # A tapped cascade that amplifies rounding errors by less than this is good enough.
 HARMLESS_LOSS = 1e3
@@ -28,6 +28,8 @@ HARMLESS_LOSS = 1e3
 MOST_PROBES = 24
 # on a line this far beyond the poles, relative to each one's distance from 0, or from z = 1.
 CLEARANCE = 1e-3
+# Past this order a cascade takes far longer to make than to use.
+LONG = 20
 
 #: Exact coefficients, the highest power first.
 Polynomial = list[Fraction]
@@ -40,17 +42,29 @@ class Ratio(NamedTuple):
     ----------
     remainder : Polynomial
         The numerator of the strictly proper part, over the monic denominator.
-    poles : array
+    poles, zeros : callable
+        Give the roots of the denominator and of the whole numerator, if those are needed.
     gain : float
         The leading coefficient of the whole numerator.
-    zeros : callable
-        Gives the roots of the whole numerator, which are seldom needed.
+    monic : array or None
+        The denominator, if it is so well conditioned that its companion form will do.
     """
 
     remainder: Polynomial
-    poles: Array
+    poles: Callable[[], Array]
     gain: float
     zeros: Callable[[], Array]
+    monic: Array | None = None
+
+
+def suits_companion(denominator: Array) -> bool:
+    """Whether a discrete denominator is long, stable, and nowhere small on the unit circle."""
+    if len(denominator) <= LONG:
+        return False
+    values = np.fft.rfft(denominator, 32 * len(denominator))
+    turns = np.unwrap(np.angle(values))
+    flat = abs(denominator).sum() < HARMLESS_LOSS * abs(values).min()
+    return bool(flat and abs(turns[-1] - turns[0]) < 1)
 
 
 def with_roots(roots: Array) -> Polynomial:
@@ -87,12 +101,16 @@ def realize(entries: Sequence[Sequence[Ratio]], discrete: bool) -> tuple[Realiza
 
 
 def _best_cascade(ratio: Ratio, discrete: bool) -> tuple[Realization, float]:
+    if ratio.monic is not None:
+        n = len(ratio.remainder)
+        A = np.vstack([-ratio.monic[1:], np.eye(n - 1, n)])
+        return Realization(A, np.eye(n, 1), np.array([ratio.remainder], float)), HARMLESS_LOSS
     time = Horizon(0, 1, discrete)
-    s = time.exponents(ratio.poles)
+    s = time.exponents(ratio.poles())
     speeds = np.maximum(abs(s), abs(s[s != 0]).min(initial=1) / 4)
     # Dividing by the slowest section first is the stable order of deflation.
     order = np.lexsort((-abs(s.real), -np.round(np.log2(speeds))))
-    tapped = _tapped(ratio.remainder, ratio.poles[order], discrete)
+    tapped = _tapped(ratio.remainder, ratio.poles()[order], discrete)
     turns = np.unique(np.where(s.imag > 0, s.imag, speeds).clip(max=3 if discrete else np.inf))
     probes = time.poles(max(s.real.max(), 0) + (CLEARANCE + 1j) * turns)
     if (loss := _loss(tapped, probes)) < HARMLESS_LOSS:
@@ -141,7 +159,7 @@ def _tapped(numerator: Polynomial, poles: Array, discrete: bool) -> Realization:
 
 def _paired(ratio: Ratio, probes: Array, discrete: bool) -> Realization:
     """The sections in an order in which neither the first few nor the rest have high peaks."""
-    sections = _sections(ratio.zeros(), ratio.poles)
+    sections = _sections(ratio.zeros(), ratio.poles())
     gains = np.array([_log_size(z, probes) - _log_size(p, probes) for z, p in sections])
     total, before, left = gains.sum(axis=0), np.zeros(len(probes)), list(range(len(sections)))
     model = Realization(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)))

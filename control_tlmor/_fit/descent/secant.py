@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._dense.realization import Array
-from .modes import Fit
-from .tangent import Tangent
+from ..._dense.realization import Array
+from ..projection.fit import Fit
+from ..projection.jacobian import Jacobian
 
 # A step is small if it gains less than this share of the cost,
 SMALL_GAIN = 3e-3
@@ -36,35 +36,35 @@ class Secant:
 
     def __init__(self) -> None:
         self._last: _Step | None = None
-        self._rest: Array | None = None
+        self._curvature: Array | None = None
 
-    def record(self, tangent: Tangent, step: Array, reached: Fit) -> None:
+    def record(self, jacobian: Jacobian, step: Array, reached: Fit) -> None:
         """Note a step that was taken, or forget all if it was not small."""
-        fit, gain = tangent.fit, tangent.fit.cost - reached.cost
+        fit, gain = jacobian.fit, jacobian.fit.cost - reached.cost
         old, new = fit.modes, reached.modes
         if (
             gain < SMALL_GAIN * fit.cost
             and np.array_equal(old.pairs, new.pairs)
             and abs(old.directions - new.directions).max() < SMALL_TURN
         ):
-            self._last = _Step(step / tangent.units, tangent.gradient * tangent.units, gain)
+            self._last = _Step(step / jacobian.units, jacobian.gradient * jacobian.units, gain)
         else:
-            self._last = self._rest = None
+            self._last = self._curvature = None
 
-    def teach(self, tangent: Tangent) -> None:
-        """Give the next tangent the learnt curvature, if that explains the last step better."""
-        last, units = self._last, tangent.units
+    def teach(self, jacobian: Jacobian) -> None:
+        """Give the next Jacobian the learnt curvature, if that explains the last step better."""
+        last, units = self._last, jacobian.units
         if last is None:
             return
         step, before = last.change * units, last.gradient / units
         outer = np.outer(units, units)
-        rest = np.zeros_like(outer) if self._rest is None else self._rest / outer
-        lacking = before - tangent.gradient - tangent.normal @ step
-        unexplained = lacking - rest @ step
+        curvature = np.zeros_like(outer) if self._curvature is None else self._curvature / outer
+        lacking = before - jacobian.gradient - jacobian.normal @ step
+        unexplained = lacking - curvature @ step
         along = unexplained @ step
         if abs(along) > LEAST_COSINE * np.linalg.norm(unexplained) * np.linalg.norm(step):
-            rest += np.outer(unexplained, unexplained / along)
-        self._rest = rest * outer
+            curvature += np.outer(unexplained, unexplained / along)
+        self._curvature = curvature * outer
         # On a parabola, the mean of the slopes at the two ends gives the gain.
-        if abs((before + tangent.gradient) @ step - last.gain) < 0.5 * abs(lacking @ step):
-            tangent.rest = rest
+        if abs((before + jacobian.gradient) @ step - last.gain) < 0.5 * abs(lacking @ step):
+            jacobian.curvature = curvature

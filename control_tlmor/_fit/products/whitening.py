@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
-from .._dense.objective import Objective
-from .._dense.realization import Array, Realization, triangle
-from .._dense.response import Response
-from .._dense.weighting import Filter
+from ..._dense.objective import Objective
+from ..._dense.realization import Array, Realization, triangle
+from ..._dense.response import Response
+from ..._dense.weights import Filter
 
 # A weight is blind to a direction that it passes by less than this, its channels equilibrated.
 BLIND = 1e-10
@@ -44,16 +44,16 @@ class Whitened(NamedTuple):
 
 def whitened(objective: Objective) -> Whitened:
     """The objective in such coordinates; itself if no weight mixes channels."""
-    full, weighting, (p, m) = objective.full, objective.weighting, objective.D.shape
-    if not (weighting.before or weighting.after):
+    full, weights, (p, m) = objective.full, objective.criterion.weights, objective.D.shape
+    if not (weights.left or weights.right):
         return Whitened(objective, np.eye(p), np.eye(m))
-    after, left = _whitened(weighting.after, full)
-    before, right = _whitened(weighting.transposed().after, full.dual)
-    weighting = weighting._replace(before=before and before.transposed(), after=after)
+    after, left = _whitened(weights.left, full)
+    before, right = _whitened(weights.transposed().left, full.dual)
+    weights = weights._replace(left=after, right=before and before.transposed())
     A, B, C = full.model
     model = Realization(A, B @ right.T, left @ C)
     response = Response(model, full.horizon, full.flow, full.spectrum, full.rotated)
-    white = Objective(response, None, weighting, objective.fit_feedthrough, objective.match_dc)
+    white = Objective(response, objective.criterion._replace(weights=weights))
     return Whitened(white, left, right.T)
 
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrs
 
-from .._dense.realization import Array
-from .embedding import UnresolvedError
-from .modes import ROUNDING, UNPRICED_AMPLITUDE, Fit
-from .moves import crossed
+from ..._dense.realization import Array
+from ..projection.fit import ROUNDING, UNPRICED_AMPLITUDE, Fit
+from ..projection.jacobian import Jacobian
+from ..target import BREAKDOWNS
+from .crossing import crossed
 from .secant import Secant
-from .tangent import Tangent
 
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e-28, 1e10
 # A step that delivers less than this share of its promise is corrected for curvature.
@@ -34,23 +34,20 @@ BOUND_PASSES = 4
 # A full descent may cross a double pole this often, with this many steps to prove each time.
 CROSSINGS, CROSSING_STEPS = 2, 6
 
-#: What a trial step may raise when it lands somewhere absurd.
-BREAKDOWNS = (np.linalg.LinAlgError, UnresolvedError)
-
 
 class Rival(NamedTuple):
-    """A descent gives up if `ahead` more steps like its last `back` would not beat this merit."""
+    """A descent gives up if `ahead` more steps like its last `back` would not beat this error."""
 
-    merit: float
+    error: float
     back: int = 4
     ahead: int = 40
 
-    def out_of_reach(self, merits: list[float]) -> bool:
-        """Whether a descent that has come through these merits should give up."""
-        if len(merits) <= self.back:
+    def out_of_reach(self, errors: list[float]) -> bool:
+        """Whether a descent that has come through these errors should give up."""
+        if len(errors) <= self.back:
             return False
-        rate = min(merits[-1] / merits[-self.back - 1], 1)
-        return bool(merits[-1] * rate ** (self.ahead / self.back) > self.merit)
+        rate = min(errors[-1] / errors[-self.back - 1], 1)
+        return bool(errors[-1] * rate ** (self.ahead / self.back) > self.error)
 
 
 class Descent(NamedTuple):
@@ -68,11 +65,11 @@ def descend(
     observe: Callable[[Fit], bool],
     rival: Rival | None = None,
 ) -> Descent:
-    """Lower the merit of a fit.
+    """Lower the penalised error of a fit.
 
     `observe` sees each step and returns True to stop. With a `rival`, the descent is a trial.
     """
-    damping, merits, secant = FIRST_DAMPING, [fit.merit], Secant()
+    damping, errors, secant = FIRST_DAMPING, [fit.penalized], Secant()
     crossings, waivers = (0, 0) if rival else (CROSSINGS, CROSSINGS + 1)
     stall = min(STALL * math.sqrt(rtol), MOST_STALL)
     for _ in range(maxiter):
@@ -82,35 +79,35 @@ def descend(
             return Descent(fit, True, "the error is at the level of rounding")
         negligible = rtol * fit.cost + noise
         better, message = None, f"the last {PATIENCE} steps gained less than {stall:.2g}"
-        if not _stalled(merits, stall):
-            better, damping = _step(Tangent(fit), damping, negligible, secant)
+        if not _stalled(errors, stall):
+            better, damping = _step(Jacobian(fit), damping, negligible, secant)
             message = "no step lowers the error by more than rtol"
         if better is None and waivers and _overpriced(fit):
-            waivers, merits, secant = waivers - 1, merits[-1:], Secant()
+            waivers, errors, secant = waivers - 1, errors[-1:], Secant()
             fit, damping = Fit(fit.target, fit.modes, ROUNDING, fit.error), FIRST_DAMPING
             continue
         if better is None and crossings:
             crossings -= 1
             better, damping = _across(fit, negligible), FIRST_DAMPING
-            merits, secant = merits[-1:], Secant()
+            errors, secant = errors[-1:], Secant()
         if better is None:
             return Descent(fit, True, message)
         fit = better
-        merits.append(fit.merit)
+        errors.append(fit.penalized)
         if observe(fit):
             return Descent(fit, False, "stopped by the callback")
-        if rival and rival.out_of_reach(merits):
+        if rival and rival.out_of_reach(errors):
             return Descent(fit, False, "abandoned")
         if abs(math.log(fit.next_ridge / fit.ridge)) > 0.2 and _feels(fit, rtol):
             fit = Fit(fit.target, fit.modes, fit.next_ridge, fit.error)
     return Descent(fit, False, "maxiter was reached")
 
 
-def _stalled(merits: list[float], stall: float) -> bool:
+def _stalled(errors: list[float], stall: float) -> bool:
     """Whether the last steps gained little, and are not closing in on a minimum either."""
-    if len(merits) <= PATIENCE:
+    if len(errors) <= PATIENCE:
         return False
-    first, middle, last = merits[-PATIENCE - 1 :: PATIENCE // 2]
+    first, middle, last = errors[-PATIENCE - 1 :: PATIENCE // 2]
     return first < (1 + stall) * last and not 0 < middle - last < CLOSING * (first - middle)
 
 
@@ -125,8 +122,8 @@ def _across(fit: Fit, negligible: float) -> Fit | None:
         return None
     with suppress(*BREAKDOWNS):
         trial = Fit.first(fit.target, modes, fit.error)
-        trial = descend(trial, CROSSING_STEPS, 0.0, lambda _: False, Rival(fit.merit)).fit
-        if trial.merit**2 < fit.merit**2 - negligible:
+        trial = descend(trial, CROSSING_STEPS, 0.0, lambda _: False, Rival(fit.penalized)).fit
+        if trial.penalized**2 < fit.penalized**2 - negligible:
             return trial
     return None
 
@@ -142,51 +139,53 @@ def _feels(fit: Fit, rtol: float) -> bool:
 
 
 def _step(
-    tangent: Tangent, damping: float, negligible: float, secant: Secant
+    jacobian: Jacobian, damping: float, negligible: float, secant: Secant
 ) -> tuple[Fit | None, float]:
     """A fit of lower cost and the damping for the next step; None at a minimum."""
-    fit, growth, rejected = tangent.fit, 2.0, False
-    bounds = tangent.bounds()
-    secant.teach(tangent)
+    fit, growth, rejected = jacobian.fit, 2.0, False
+    bounds = jacobian.bounds()
+    secant.teach(jacobian)
     while damping < MOST_DAMPING:
-        step, R = _bounded_step(tangent, damping, *bounds)
-        image = tangent.image(step)
-        promise = tangent.promise(step, image)
-        if 0 <= promise <= negligible * (1 if tangent.rest is None else FINAL_STEP):
-            if tangent.rest is not None:  # a guess must not have the last word
-                tangent.rest, rejected = None, False
+        step, R = _bounded_step(jacobian, damping, *bounds)
+        change = jacobian.times(step)
+        promise = jacobian.promise(step, change)
+        if 0 <= promise <= negligible * (1 if jacobian.curvature is None else FINAL_STEP):
+            if jacobian.curvature is not None:  # a guess must not have the last word
+                jacobian.curvature, rejected = None, False
                 continue
             # In a narrow valley the damping alone can make the promise small.
             if rejected or damping <= LEAST_DAMPING:
                 break
             damping = max(damping * 1e-3, LEAST_DAMPING)
             continue
-        trial = _try(tangent, step) if promise > 0 else None
+        trial = _try(jacobian, step) if promise > 0 else None
         if trial is not None and fit.cost - trial.cost < GOOD_GAIN * promise:
-            trial, step = _corrected(tangent, trial, step, fit.residual - image, R)
+            trial, step = _corrected(jacobian, trial, step, fit.residual - change, R)
         gain = 0.0 if trial is None else min((fit.cost - trial.cost) / promise, 1)
         if gain < POOR_GAIN and promise > 0:
-            damping = max(damping, BITE * float(np.sum(image**2) / (step @ step)))
+            damping = max(damping, BITE * float(np.sum(change**2) / (step @ step)))
         if trial is not None and gain > 0:
-            secant.record(tangent, step, trial)
+            secant.record(jacobian, step, trial)
             return trial, max(damping * max(0.1, 1 - (2 * gain - 1) ** 3), LEAST_DAMPING)
         damping, growth, rejected = damping * growth, 2 * growth, True
     return None, damping
 
 
 def _bounded_step(
-    tangent: Tangent, damping: float, lower: Array, upper: Array
+    jacobian: Jacobian, damping: float, lower: Array, upper: Array
 ) -> tuple[Array, Array]:
     """The damped Gauss-Newton step within the bounds, and the factor that gave it."""
-    gradient = tangent.gradient
+    gradient = jacobian.gradient
     step, held = np.zeros_like(gradient), np.zeros(len(gradient), bool)
     for _ in range(BOUND_PASSES):
-        R = tangent.solver(damping, held)
+        R = jacobian.solver(damping, held)
         step = np.where(held, step, 0)
-        pull = gradient - tangent.pull(tangent.image(step)) if held.any() else gradient
-        if tangent.rest is not None:
-            pull = pull - tangent.rest @ step
-        step = step + dpotrs(R, pull * ~held)[0] * ~held
+        descent = (
+            gradient - jacobian.transposed_times(jacobian.times(step)) if held.any() else gradient
+        )
+        if jacobian.curvature is not None:
+            descent = descent - jacobian.curvature @ step
+        step = step + dpotrs(R, descent * ~held)[0] * ~held
         outside = (step < lower) | (step > upper)
         if not outside.any():
             break
@@ -198,24 +197,24 @@ def _bounded_step(
 
 
 def _corrected(
-    tangent: Tangent, trial: Fit, step: Array, expected: Array, R: Array
+    jacobian: Jacobian, trial: Fit, step: Array, expected: Array, R: Array
 ) -> tuple[Fit, Array]:
     """The trial and its step, or others that cancel what the linear model failed to predict."""
-    frame = trial.design.embedding.frame
-    if frame is None or frame != tangent.fit.design.embedding.frame:
+    new, old = trial.design.basis, jacobian.fit.design.basis
+    if not new.shared or new.grid != old.grid:
         return trial, step
-    # The ridge rows follow the order of the modes, which a step may change.
-    surprise = trial.residual - expected
-    surprise[len(trial.design.H) :] = 0
-    bent = step + dpotrs(R, tangent.pull(surprise))[0]
-    second = _try(tangent, bent)
+    rows = new.shared * len(trial.design.H) // len(new.data.rows)
+    surprise = np.zeros_like(expected)
+    surprise[:rows] = trial.residual[:rows] - expected[:rows]
+    bent = step + dpotrs(R, jacobian.transposed_times(surprise))[0]
+    second = _try(jacobian, bent)
     return (second, bent) if second is not None and second.cost < trial.cost else (trial, step)
 
 
-def _try(tangent: Tangent, step: Array) -> Fit | None:
-    fit = tangent.fit
+def _try(jacobian: Jacobian, step: Array) -> Fit | None:
+    fit = jacobian.fit
     try:
-        modes = tangent.move(step)
+        modes = jacobian.move(step)
         if modes.order != fit.modes.order or not np.isfinite(modes.directions).all():
             return None
         trial = Fit(fit.target, modes, fit.ridge, fit.error)

@@ -1,0 +1,87 @@
+"""What a model is judged by, in the one form that all options come to.
+
+The squared error is a sum over spans of time, each with a factor, of the squared norm of
+Wo (G - Gr) Wi. It is taken among the models that meet some constraints.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from .horizon import Horizon
+from .weights import Weights
+
+
+class Constraints(NamedTuple):
+    """The models to choose from.
+
+    Attributes
+    ----------
+    fit_feedthrough : bool
+        Whether a model's D is free, or is the system's.
+    match_dc : bool
+        Whether it must have the system's DC gain.
+    stable : bool
+        Whether it must be stable, but for any part that is kept.
+    keep_unstable : bool
+        Whether it takes over the system's unstable part as it is.
+    """
+
+    fit_feedthrough: bool = False
+    match_dc: bool = False
+    stable: bool = False
+    keep_unstable: bool = False
+
+    @property
+    def asymptotic(self) -> bool:
+        """Whether they concern the response long after any horizon."""
+        return self.match_dc or self.stable or self.keep_unstable
+
+
+class Criterion(NamedTuple):
+    """The intervals of the horizon, in order; the factor of the time after them; and the rest."""
+
+    intervals: tuple[Horizon, ...]
+    weights: Weights = Weights()
+    constraints: Constraints = Constraints()
+    tail: float = 0.0
+
+    @property
+    def hull(self) -> Horizon:
+        """The least interval that holds the whole horizon."""
+        first, last = self.intervals[0], self.intervals[-1]
+        return first if first is last else first._replace(length=last.end - first.start)
+
+    @property
+    def after(self) -> Horizon:
+        """All time after the horizon."""
+        return Horizon(self.hull.end, math.inf, self.hull.discrete)
+
+    @property
+    def endless(self) -> bool:
+        """Whether the error is taken to infinity."""
+        return self.hull.infinite or self.tail > 0
+
+    @property
+    def decaying(self) -> bool:
+        """Whether the best model is sought among the stable ones."""
+        return self.constraints.stable or self.constraints.keep_unstable or self.endless
+
+    @property
+    def plain(self) -> bool:
+        """Whether the error is that of the impulse response, with D and the gain left alone."""
+        fit_feedthrough, match_dc, _, _ = self.constraints
+        return self.weights.trivial and not (fit_feedthrough or match_dc or self.tail)
+
+    @property
+    def name(self) -> str:
+        """What the error is that of."""
+        return "weighted " * any(self.weights[:3]) + (
+            "step" if self.weights.integrating else "impulse"
+        )
+
+    def in_time(self, unit: float) -> Criterion:
+        """The same, with time measured in this unit."""
+        intervals = tuple(interval.in_time(unit) for interval in self.intervals)
+        return self._replace(intervals=intervals, weights=self.weights.in_time(unit))

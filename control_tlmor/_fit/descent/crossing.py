@@ -1,0 +1,40 @@
+"""The way through a double pole, at which two real poles become a pair or the reverse."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..projection.fit import Fit
+from ..projection.modes import Modes, make_modes
+
+# A mode this many times the size of the response may be about to meet another.
+MEETING = 5.0
+
+
+def crossed(fit: Fit) -> Modes | None:
+    """The fit's modes with its nearly double pole a ± δ turned into a ± iδ, or the reverse."""
+    modes = fit.modes
+    large = np.linalg.norm(fit.amplitudes, axis=1) > MEETING
+    reals = sorted(np.flatnonzero(large & ~modes.pairs), key=lambda i: modes.poles[i].real)
+    gaps: dict[tuple[Any, ...], float]
+    gaps = {(i,): 2 * modes.poles[i].imag for i in np.flatnonzero(large & modes.pairs)}
+    gaps |= {(i, j): (modes.poles[j] - modes.poles[i]).real for i, j in pairwise(reals)}
+    if not gaps:
+        return None
+    group = list(min(gaps, key=gaps.__getitem__))
+    poles, b = modes.poles[group], modes.directions[group]
+    b = b / b[:, abs(b[0]).argmax(), None]
+    if len(group) == 1:
+        poles, b = (np.array([x[0].real + x[0].imag, x[0].real - x[0].imag]) for x in (poles, b))
+    else:
+        poles, b = (np.array([[1 + 1j, 1 - 1j]]) @ x / 2 for x in (poles, b))
+    new = make_modes(
+        np.r_[np.delete(modes.poles, group), poles],
+        np.vstack([np.delete(modes.directions, group, axis=0), b]),
+    )
+    if new.order != modes.order or not np.isfinite(new.directions).all():
+        return None
+    return new._replace(poles=fit.target.region.confine(new.poles))

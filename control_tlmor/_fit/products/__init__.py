@@ -1,0 +1,1 @@
+"""The inner products of exponentials with the weighted response of a system."""

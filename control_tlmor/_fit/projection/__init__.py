@@ -1,0 +1,1 @@
+"""Variable projection: the best model with given modes, and its derivatives."""

@@ -1,0 +1,1 @@
+"""From polynomials to a state-space realization that keeps their digits."""

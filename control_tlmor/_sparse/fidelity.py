@@ -1,0 +1,95 @@
+"""What a projection has to reproduce, and how far two projections differ in it."""
+
+from __future__ import annotations
+
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from .._dense.criterion import Criterion
+from .._dense.horizon import Horizon
+from .._dense.objective import Objective
+from .._dense.realization import Realization
+from .._dense.splitting import split
+from .._dense.stability import disagreement
+from .._dense.units import MAX_GROWTH, normalize
+
+
+class Goal(Enum):
+    """What of the system the user's result depends on."""
+
+    RESPONSE = auto()
+    #: Also the response on twice the horizon, which the products of Gramians depend on.
+    HANKEL = auto()
+    #: The state, and so the controllability Gramian.
+    STATE = auto()
+
+
+class Fidelity(NamedTuple):
+    """A goal for a criterion in the user's units, and what is needed beyond that.
+
+    Attributes
+    ----------
+    gain : bool
+        Whether the DC gain is needed, whatever the criterion says.
+    ordinary : bool
+        Whether the whole response of the stable part is.
+    """
+
+    criterion: Criterion
+    goal: Goal = Goal.RESPONSE
+    gain: bool = False
+    ordinary: bool = False
+
+    @property
+    def match_dc(self) -> bool:
+        """Whether a projection must have the system's DC gain."""
+        criterion = self.criterion
+        transient = criterion.weights.integrating and criterion.endless
+        return self.gain or criterion.constraints.match_dc or transient
+
+    @property
+    def in_parts(self) -> bool:
+        """Whether it must reproduce the stable part for ever, and the unstable part as it is."""
+        return self.ordinary or self.criterion.constraints.keep_unstable or self.criterion.tail > 0
+
+    @property
+    def lasting(self) -> bool:
+        """Whether the slowest poles matter, however little the horizon shows of them."""
+        return self.in_parts or self.criterion.endless
+
+    @property
+    def asymptotic(self) -> bool:
+        """Whether anything is asked of the response long after any horizon."""
+        return self.lasting or self.match_dc or self.criterion.constraints.stable
+
+    def change(self, model: Realization, previous: Realization, resolution: float) -> float:
+        """The relative distance of a projection from an earlier one."""
+        if self.goal is Goal.STATE:
+            model = model._replace(C=np.eye(model.order))
+            previous = previous._replace(C=np.eye(model.order, previous.order))
+        if not self.in_parts:
+            return self._gap(self.criterion, model, previous)
+        discrete = self.criterion.hull.discrete
+        new, old = (split(side, discrete, resolution=resolution) for side in (model, previous))
+        criteria = self.criterion, Criterion((Horizon(0, math.inf, discrete),))
+        gaps = [self._gap(criterion, new.stable, old.stable) for criterion in criteria]
+        return max(*gaps, disagreement(new, old.unstable, discrete))
+
+    def _gap(self, criterion: Criterion, model: Realization, previous: Realization) -> float:
+        response, units = normalize(model, criterion.hull, endless=criterion.endless)
+        criterion, (start, length, *_) = criterion.in_time(units.time), response.horizon
+        objectives = [Objective(response, criterion)]
+        doubled = self.goal is Goal.HANKEL and not response.horizon.infinite
+        if doubled and response.growth * 2 * (start + length) < MAX_GROWTH:
+            twice = response.on(2 * start, 2 * length)
+            objectives.append(Objective(twice, Criterion((twice.horizon,), criterion.weights)))
+        if not objectives[0].size:  # a rational Krylov vector would show any path to an output
+            return 0.0
+        previous = units.internal(previous)
+        return max(
+            o.distance(previous, any_final=True) / max(o.size, objectives[0].size)
+            for o in objectives
+        )
