@@ -12,6 +12,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 MODELS = Path(os.environ.get("TLMOR_MODELS", Path(__file__).parents[2] / "shared" / "models"))
+DATA = Path(__file__).parent / "data"
 s = ct.tf("s")
 
 
@@ -204,6 +205,29 @@ def weighted_error(G, R, tau, **objective):
     gap = weighted(G if R is None else G - R, **objective)
     direct = la.norm(gap.D) if G.dt and not window(tau)[0] else 0
     return np.hypot(error(gap, None, tau), direct)
+
+
+def error_after(G, R, start, response=None, **weights):
+    """The same from a time on, for stable systems. A step response is taken less its end."""
+    gap = weighted(G if R is None else G - R, **weights)
+    A, B, C, D = gap.A, gap.B, gap.C, gap.D
+    if response == "step":
+        X = la.solve(np.eye(len(A)) - A if G.dt else -A, B)
+        B, D = B - X if G.dt else -X, -C @ X
+    B = transitions(A, [round(start / G.dt) if G.dt else start], G.dt)[0] @ B
+    solve = la.solve_discrete_lyapunov if G.dt else la.solve_continuous_lyapunov
+    square = np.trace(C @ solve(A, B @ B.T * (1 if G.dt else -1)) @ C.T)
+    return np.sqrt(abs(square) + (la.norm(D) ** 2 if G.dt and not start else 0))
+
+
+def horizon_error(G, R, tau, **objective):
+    """The error in an objective on any horizon: a window, a list of them, or one without end."""
+    if isinstance(tau, list):
+        return la.norm([horizon_error(G, R, part, **objective) for part in tau])
+    start, end = window(tau)
+    if np.isinf(end):
+        return error_after(G, R, start, **objective)
+    return weighted_error(G, R, tau, **objective)
 
 
 def balanced_truncation(G, r, P, Q):

@@ -16,7 +16,7 @@ from .realization import EPS, Array, Realization, generic, magnitude, power_of_t
 # A response within this many times its rounding errors is zero.
 ZERO = 5000.0
 # Entries of the state held at once while sampling.
-SAMPLE_CHUNK = 2**22
+SAMPLE_CHUNK = 2**20
 
 
 class Response:

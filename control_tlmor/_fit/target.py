@@ -62,7 +62,8 @@ class Region(NamedTuple):
 class Data(NamedTuple):
     """The rows to be fitted, less what is explained by columns that no pole has a say in.
 
-    Those fixed columns, such as the response to a change of D, span the range of Q.
+    Those fixed columns, such as the response to a change of D, span the range of Q. The rows had
+    the coordinates `explained` in it, and `inverse` takes such to coefficients of the columns.
     """
 
     rows: Array
@@ -86,10 +87,6 @@ class Data(NamedTuple):
         if not self.Q.size:
             return columns
         return np.asarray(columns - np.tensordot(self.Q, np.tensordot(self.Q.T, columns, 1), 1))
-
-    def coefficients(self, fitted: Array) -> Array:
-        """The best coefficients of the fixed columns, beside a model with these rows."""
-        return np.asarray(self.inverse @ (self.explained - self.Q.T @ fitted))
 
 
 class Basis(Protocol):

@@ -55,7 +55,7 @@ class Unmixed(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Some modes and the data in one block of rows. See `Basis` for the other fields."""
+    """Some modes and the data in one block of rows. A model's D counts `factor` times in it."""
 
     modes: Unmixed | Convolved
     data: Array
@@ -63,6 +63,7 @@ class Block(NamedTuple):
     remainder: float = 0.0
     noise: float = 0.0
     grid: Hashable | None = ()
+    factor: float = 1.0
 
 
 class GainRows(NamedTuple):
@@ -105,25 +106,26 @@ class SpanRows:
         self._horizon, self._response = response.horizon, response.shifted
         self._convolution = kernel and Convolution(kernel, response.horizon)
         self._fixed = self._convolution.exponents if self._convolution else NONE
-        self._log, self._size, self._columns = np.log(factor), size / factor, columns
+        self._factor, self._size, self._columns = factor, size / factor, columns
         self._quadrature = Quadrature(self._response, self._size, response.exponents, self._fixed)
 
     def block(self, exponents: Array, candidates: Array, logs: Array, error: float) -> Block:
         """The block for these modes, each times exp(`logs`)."""
         s, (start, length, *_) = np.concatenate([exponents, candidates]), self._horizon
+        logs = logs + np.log(self._factor)
         modes: Unmixed | Convolved
         if self._convolution:
             stencil = self._convolution.stencil(s)
             owed = len(exponents) if len(candidates) else len(stencil.exponents)
             rows = self._embed(stencil.exponents[:owed], stencil.exponents[owed:], error)
-            modes = Convolved(self._convolution, stencil, rows, logs + self._log)
+            modes = Convolved(self._convolution, stencil, rows, logs)
         else:
             rows = self._embed(exponents, candidates, error)
-            factors = np.exp(s * start + log_peaks(s, length) + logs + self._log)
+            factors = np.exp(s * start + log_peaks(s, length) + logs)
             fixed = np.zeros((len(rows.values), 1))
             modes = Unmixed(rows.values, rows.slopes, factors, start, fixed)
         data, resolved = rows.response.reshape(-1, self._columns), rows.resolved[: len(s)]
-        return Block(modes, data, resolved, rows.remainder, rows.noise, rows.grid)
+        return Block(modes, data, resolved, rows.remainder, rows.noise, rows.grid, self._factor)
 
     @cached_property
     def _spectrum(self) -> Spectrum | None:

@@ -39,7 +39,7 @@ PLATEAU = 1e-7
 # A stretch of the response below this share of the size needs no nodes.
 DEAD = 1e-17
 # Grids and panels whose samples are kept, counted in entries.
-CACHED_ENTRIES = 2**25
+CACHED_ENTRIES = 2**22
 
 Panel = tuple[float, float]
 

@@ -25,6 +25,8 @@ EXTRA_GROWTH = 100.0
 EXTRA_DECAY, SURVIVING = 10.0, 30.0
 # No pole is faster than 4 times the system's fastest, or than 200 / τ if that is more.
 SPEED_RATIO, LEAST_SPEED = 4.0, 200.0
+# Behind a weight a fast pole can stand in for a D that is not free, and may be this much faster.
+DIRECT_RATIO = 100.0
 # In discrete time, poles of modulus exp(-25) serve as delays.
 DEADBEAT_RATE = 25.0
 # The DC gain is one more sample, of this weight. It is missed by the inverse square.
@@ -107,7 +109,7 @@ class ResponseTarget:
         blocks = [rows.block(exponents, candidates, logs, error) for rows in self._rows]
         key = tuple(block.grid for block in blocks)
         if None in key or key not in self._data:
-            fixed = np.vstack([block.modes.own() for block in blocks]) if self._free_D else None
+            fixed = np.vstack([b.factor * b.modes.own() for b in blocks]) if self._free_D else None
             data = Data.of(np.vstack([block.data for block in blocks]), fixed)
             self._data = {**dict(list(self._data.items())[-3:]), key: data}
         return Stack(blocks, self._data[key], logs, self._constraints)
@@ -145,6 +147,8 @@ def _region(objective: Objective, weights: Array) -> Region:
     shortest = min(span.horizon.length for span in objective.intervals)
     rate = full.rate
     fastest = max(SPEED_RATIO * abs(own).max(), LEAST_SPEED * max(rate, 1 / shortest))
+    if len(weights) and not objective.constraints.fit_feedthrough:
+        fastest *= DIRECT_RATIO
     highest = max(full.growth, 0) + EXTRA_GROWTH / horizon.end
     if objective.criterion.decaying:
         highest = stability_bound(full)

@@ -21,12 +21,14 @@ SPAN_NOISE = 1e-12
 class Derivatives(NamedTuple):
     """The Jacobian's column for the unknown w of mode i is Re(W[:, i, w] ⊗ amplitudes[i]).
 
-    The first unknown is the exponent, and its W has been divided by `spreads`.
+    The first unknown is the exponent, and its W has been divided by `spreads`. If the
+    samples have been compressed, `rotation` holds the orthonormal columns that span them.
     """
 
     W: Array
     amplitudes: Array
     spreads: Array
+    rotation: Array | None = None
 
 
 class Prospects(NamedTuple):
@@ -79,7 +81,7 @@ class Design(ABC):
         """The real matrix for the leading modes, with these input directions."""
 
     @abstractmethod
-    def derivatives(self, axes: Array, amplitudes: Array) -> Derivatives:
+    def derivatives(self, axes: Array, amplitudes: Array, pairs: Array) -> Derivatives:
         """The derivatives by each exponent, and along all but the first (mode, input, axis)."""
 
     @abstractmethod
@@ -95,7 +97,9 @@ class Design(ABC):
         """Those of the data's fixed columns, beside shapes with these (mode, input, output)."""
         mixed, columns = self._probe.shape[1], self.basis.data.rows.shape[1]
         vectors = residues.reshape(len(residues), mixed, columns) / self._norms[:, None, None]
-        return self.basis.data.coefficients(self.basis.combine(vectors).sum(axis=1).real)
+        data = self.basis.data
+        along = np.tensordot(self.basis.correlate(data.Q), vectors, ([0, 1], [0, 1])).real
+        return np.asarray(data.inverse @ (data.explained - along))
 
     def _shapes(self, vectors: Array, slopes: bool = False) -> Array:
         vectors = vectors / self._norms[: len(vectors), None, None]
@@ -118,12 +122,16 @@ class Separable(Design):
         products = self._unit[:, None, : len(pairs)] * directions.T
         return split(products.reshape(len(self.H), len(pairs)), pairs)
 
-    def derivatives(self, axes: Array, amplitudes: Array) -> Derivatives:
+    def derivatives(self, axes: Array, amplitudes: Array, pairs: Array) -> Derivatives:
         """The derivatives by each exponent, and along all but the first (mode, input, axis)."""
         slopes, spreads = self._unit_slopes(self._unit, self._shapes(self._probe, True)[:, :, 0])
-        W = self._unit[:, None, :, None] * axes.transpose(1, 0, 2)
+        shapes, rotation, order = self._unit, None, len(pairs) + pairs.sum()
+        if self._inputs > 1 and len(shapes) > 3 * order:  # all inputs share these few functions
+            rotation = np.linalg.qr(np.hstack([split(shapes, pairs), split(slopes, pairs)]))[0]
+            shapes, slopes = rotation.T @ shapes, rotation.T @ slopes
+        W = shapes[:, None, :, None] * axes.transpose(1, 0, 2)
         W[..., 0] = slopes[:, None, :] * axes[:, :, 0].T
-        return Derivatives(W.reshape(len(self.H), len(axes), -1), amplitudes, spreads)
+        return Derivatives(W.reshape(-1, *W.shape[2:]), amplitudes, spreads, rotation)
 
     def prospects(self, Q: Array, first: int) -> Prospects:
         """What each mode from `first` on would add to those that span the columns of Q."""
@@ -147,7 +155,7 @@ class Coupled(Design):
         vectors = (directions[:, :, None, None] * np.eye(w)).reshape(k, self._inputs * w, w)
         return split(self._shapes(vectors).reshape(len(self.H), k * w), np.repeat(pairs, w))
 
-    def derivatives(self, axes: Array, amplitudes: Array) -> Derivatives:
+    def derivatives(self, axes: Array, amplitudes: Array, pairs: Array) -> Derivatives:
         """The derivatives by each exponent, and along all but the first (mode, input, axis)."""
         if self.width > 1:
             heights = np.linalg.norm(amplitudes, axis=1, keepdims=True).clip(1e-150)

@@ -40,12 +40,14 @@ class Jacobian:
         modes = fit.modes
         self._axes = self._turning_axes()
         k, _, self.width = self._axes.shape
-        W, amplitudes, spreads = fit.design.derivatives(self._axes, fit.amplitudes)
+        derivatives = fit.design.derivatives(self._axes, fit.amplitudes, modes.pairs)
+        W, amplitudes, spreads, self._rotation = derivatives
         self._pairs = np.repeat(modes.pairs, self.width)
         self._amplitudes = np.repeat(amplitudes, self.width, axis=0)
         W = split(W.reshape(len(W), k * self.width), self._pairs)
         self._W = np.vstack([W, np.zeros((len(fit.R), W.shape[1]))])
-        self._W -= fit.Q @ (fit.Q[: len(W)].T @ W)
+        Q = self._compressed(fit.Q)
+        self._W -= Q @ (Q[: len(W)].T @ W)
 
         gram = self._gram()
         # The second term keeps a mode that hardly matters from taking an enormous step.
@@ -56,6 +58,14 @@ class Jacobian:
         self.units = self._scales * np.r_[natural.ravel(), natural.ravel()[self._pairs]]
         self.curvature: Array | None = None
         self.gradient = self.transposed_times(fit.residual)
+
+    def _compressed(self, rows: Array) -> Array:
+        """Rows of the fit's problem in the coordinates of J, which span all of its range."""
+        if self._rotation is None:
+            return rows
+        count = len(self.fit.design.H)
+        samples = self._rotation.T @ rows[:count].reshape(len(self._rotation), -1)
+        return np.vstack([samples.reshape(-1, rows.shape[1]), rows[count:]])
 
     def _turning_axes(self) -> Array:
         """Orthonormal columns for each mode: its direction, then those it may turn to."""
@@ -92,13 +102,19 @@ class Jacobian:
 
     def transposed_times(self, residual: Array) -> Array:
         """Jᵀ times a residual."""
-        gradients = np.sum(merge(residual.T @ self._W, self._pairs) * self._amplitudes.T, axis=0)
+        products = merge(self._compressed(residual).T @ self._W, self._pairs)
+        gradients = np.sum(products * self._amplitudes.T, axis=0)
         return np.asarray(split(gradients.conj(), self._pairs) / self._scales)
 
     def times(self, step: Array) -> Array:
         """J times a step."""
         changes = merge(step / self._scales, self._pairs) * self._amplitudes.T
-        return np.asarray(self._W @ split(changes.conj(), self._pairs).T)
+        rows: Array = self._W @ split(changes.conj(), self._pairs).T
+        if self._rotation is None:
+            return rows
+        count = len(rows) - len(self.fit.R)
+        samples = self._rotation @ rows[:count].reshape(self._rotation.shape[1], -1)
+        return np.vstack([samples.reshape(-1, rows.shape[1]), rows[count:]])
 
     def promise(self, step: Array, change: Array) -> float:
         """The fall of the cost that the quadratic model foretells for a step and J times it."""

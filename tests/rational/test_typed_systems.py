@@ -186,3 +186,16 @@ def test_norms_and_reported_errors_against_mpmath(seed):
     # Only a sampled plant in companion form may be beyond double precision.
     excused = G.dt and any("so sensitive" in str(w.message) for w in caught)
     assert right or excused
+
+
+@pytest.mark.parametrize("radius", [0.5, 1.2])
+def test_a_long_filter_has_the_response_of_its_recursion(radius):
+    a = np.convolve([1, -radius], np.r_[1, 0.05 * np.random.default_rng(0).normal(size=30)])
+    b = np.cos(np.arange(32.0))
+    response = scipy.signal.lfilter(b, a, np.eye(1, 61)[0])
+    assert ct.tl_norm(ct.tf(b, a, True), 60) == pytest.approx(np.linalg.norm(response), rel=1e-11)
+
+
+def test_a_transfer_function_of_a_huge_order_is_refused():
+    with pytest.raises(ValueError, match="limit for a transfer function"):
+        ct.tl_norm(ct.tf(1, np.ones(1500)), 1)

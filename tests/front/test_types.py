@@ -43,7 +43,7 @@ follow_untyped_imports = True
 def test_overloads(tmp_path):
     calls = "".join(map(CALLS.format, ("tl_balred", "tl_tsia", "tl_h2opt")))
     (tmp_path / "program.py").write_text(PROGRAM + calls + OPTIONS)
-    (tmp_path / "mypy.ini").write_text(SETTINGS.format(Path(__file__).parents[1]))
+    (tmp_path / "mypy.ini").write_text(SETTINGS.format(Path(__file__).parents[2]))
     command = [sys.executable, "-m", "mypy", "program.py"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout

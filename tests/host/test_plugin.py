@@ -181,7 +181,7 @@ def test_the_stages_are_logged(caplog):
 
 
 def test_pickles_of_release_0_1_load():
-    stored = pickle.loads((Path(__file__).parent / "data" / "release_0_1.pickle").read_bytes())
+    stored = pickle.loads((truth.DATA / "release_0_1.pickle").read_bytes())
     info, report, sparse = stored["info"], stored["report"], stored["sparse"]
     assert isinstance(info, control_tlmor.ReductionInfo)
     assert (info.order, info.objective, info.step_error) == (2, "impulse", None)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import truth
 from truth import s
 
-from control_tlmor import models
+from control_tlmor import SparseStateSpace, models
 
 pytestmark = [
     truth.ANY_STABILITY,
@@ -211,3 +211,30 @@ def test_relative_error_does_not_depend_on_units(method, what, unit):
     expected = truth.error(G, reduce(G, 4, tau), 12.0) / truth.error(G, None, 12.0)
     assert info.relative_error == pytest.approx(expected, rel=1e-5)
     assert ct.tl_error(scaled, R, span, relative=True) == pytest.approx(expected, rel=1e-5)
+
+
+def test_an_unspecified_sampling_time_takes_the_other_on_either_side():
+    timed, untimed = ct.ss(0.9, 1, 1, 0, 0.1), ct.ss(0.8, 1, 1, 0, True)
+    k = np.arange(20)
+    for pair in (timed, untimed), (untimed, timed):
+        assert ct.tl_error(*pair, 2) == pytest.approx(np.linalg.norm(0.9**k - 0.8**k))
+    assert ct.tl_h2opt(untimed, 1, 5, init=timed).dt is True
+
+
+def test_a_channel_may_be_selected_twice():
+    G = truth.random_system(3, 2, 2)[[0, 0], [1, 1]]
+    assert ct.tl_error(G, ct.tl_balred(G, 3, 1), 1) < 1e-12
+
+
+def test_attributes_assigned_later_are_checked_like_the_others():
+    G = SparseStateSpace(-np.eye(2), [1, 0], [1, 1])
+    G.A, G.E = -4 * np.eye(2), [[2, 0], [0, 2]]
+    assert ct.tl_norm(G, np.inf) == pytest.approx(0.25)
+    G.E = np.eye(3)
+    with pytest.raises(ValueError, match="E must be 2 x 2"):
+        ct.tl_norm(G, 1)
+
+
+def test_a_list_of_systems_is_not_taken_for_matrices():
+    with pytest.raises(TypeError, match="one call for each"):
+        ct.tl_balred([truth.random_system(2)] * 3, 1, 1)

@@ -2,7 +2,6 @@
 
 import ast
 import re
-from pathlib import Path
 
 import control as ct
 import numpy as np
@@ -243,7 +242,7 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("suffix", ["mat", "npz"])
 def test_files_of_format_1_load(suffix):
-    G = load_model(Path(__file__).parent / "data" / f"format_1.{suffix}")
+    G = load_model(truth.DATA / f"format_1.{suffix}")
     check(G, D=[[4], [5]], dt=0.1, E=E)
     assert (G.input_labels, G.output_labels, G.name) == (["heat"], ["left", "right"], "rod")
 

@@ -1,0 +1,117 @@
+"""All options together, drawn at random, against independent values."""
+
+import warnings
+
+import control as ct
+import numpy as np
+import pytest
+import scipy.linalg as la
+import truth
+
+from control_tlmor import SparseStateSpace
+
+DT = 0.25
+OBJECTIVE = ("response", "input_weight", "output_weight")
+
+
+def pick(rng, *values):
+    return values[rng.integers(len(values))]
+
+
+def stable_system(rng, n, m, p, dt):
+    G = truth.random_system(n, m, p, rng.integers(2**30))
+    return G.sample(dt) if dt else G
+
+
+def weight(rng, G, side):
+    k, dt = (G.ninputs if side == "input" else G.noutputs), G.dt
+    K = rng.normal(size=G.D.T.shape)
+    K *= 0.5 / ct.norm(G, "inf") / la.norm(K, 2)
+    oblong = rng.normal(size=(k, k + 1))
+    return pick(
+        rng,
+        *[None] * 3,
+        2.5,
+        np.diag(10 ** rng.uniform(-1, 1, k)),
+        oblong if side == "input" else oblong.T,
+        stable_system(rng, 2, 1, 1, dt) + rng.integers(2),
+        stable_system(rng, 2, k, k, dt) + rng.integers(2) * np.eye(k),
+        ct.feedback(ct.ss([], [], [], np.eye(k), dt), K * G if side == "input" else G * K),
+    )
+
+
+#: How each argument of tl_h2opt is drawn, given the stable part of the system. None leaves it out.
+OPTIONS = {
+    "r": lambda rng, G: pick(rng, 4, 5, [4, 5]),
+    "tau": lambda rng, G: pick(rng, 2.0, 5.0, (1.0, 4.0), np.inf),
+    "tol": lambda rng, G: pick(rng, None, None, None, 0.05),
+    "response": lambda rng, G: pick(rng, "impulse", "step"),
+    "input_weight": lambda rng, G: weight(rng, G, "input"),
+    "output_weight": lambda rng, G: weight(rng, G, "output"),
+    "feedthrough": lambda rng, G: pick(rng, None, None, "keep", "fit"),
+    "match_dc": lambda rng, G: pick(rng, None, None, True),
+    "stable": lambda rng, G: pick(rng, None, None, True),
+    "keep": lambda rng, G: pick(rng, None, None, "unstable"),
+    "init": lambda rng, G: pick(rng, *[None] * 6, "balred", "tsia"),
+    "effort": lambda rng, G: pick(rng, None, 0, 0),
+}
+
+
+def draw(seed):
+    """A stable system, the same with an unstable pole if that is kept, and options that agree."""
+    rng = np.random.default_rng(seed)
+    dt, m, p = pick(rng, 0, 0, DT), *rng.integers(1, 4, 2)
+    rest = stable_system(rng, 7, m, p, dt)
+    rest = truth.with_feedthrough(rest, rng.normal(size=(p, m)) * bool(dt))
+    options = {
+        key: value for key, rule in OPTIONS.items() if (value := rule(rng, rest)) is not None
+    }
+    if "tol" in options:
+        options["r"] = None
+    if not dt and options["response"] == "impulse" and options.get("feedthrough") == "fit":
+        del options["feedthrough"]
+    pole = ct.ss(np.exp(0.2 * dt) if dt else 0.2, rng.normal(size=(1, m)), np.ones((p, 1)), 0, dt)
+    return rest, (pole + rest if "keep" in options else rest), options, rng.random() < 0.2
+
+
+def check(rest, G, given, R, info, options):
+    tau, kept = options["tau"], G.nstates - rest.nstates
+    objective = {key: options[key] for key in OBJECTIVE if key in options}
+    Rs = ct.ss(R.A[kept:, kept:], R.B[kept:], R.C[:, kept:], R.D, R.dt)
+    endless = tau == np.inf or "tail" in options
+    error = truth.horizon_error(rest, Rs, tau, **objective)
+    norm = truth.horizon_error(rest if tau == np.inf else G, None, tau, **objective)
+    close = {"rel": 0.04 if given is not G else 1e-4, "abs": 1e-6 * norm}
+    assert info.error == pytest.approx(error, **close)
+    assert info.error / norm == pytest.approx(info.relative_error, rel=1e-3)
+    assert ct.tl_error(given, R, tau, **objective) == pytest.approx(error, **close)
+    assert (
+        max(info.lower_bound, ct.tl_bound(given, R.nstates, tau, **objective))
+        <= error + 1e-6 * norm
+    )
+    assert info.relative_error <= options.get("tol", np.inf)
+    if kept:
+        assert R.A[0, 0] == pytest.approx(G.poles().real.max())
+    if endless or "stable" in options or kept:
+        assert truth.is_stable(Rs)
+    if "match_dc" in options or (endless and options["response"] == "step"):
+        gain = np.atleast_2d(rest.dcgain())
+        assert la.norm(Rs.dcgain() - gain) <= 1e-6 * la.norm(gain)
+    if options.get("feedthrough") == "keep":
+        assert np.array_equal(R.D, G.D)
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(30), *(pytest.param(k, marks=pytest.mark.slow) for k in range(30, 300))]
+)
+def test_options_drawn_at_random(seed):
+    rest, G, options, sparse = draw(seed)
+    given = SparseStateSpace(G.A, G.B, G.C, G.D, dt=G.dt) if sparse else G
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(did not converge|above the numerical order)")
+        models, infos = ct.tl_h2opt(given, full_output=True, warn_unstable=False, **options)
+    if not isinstance(options["r"], list):
+        models, infos = [models], [infos]
+    for R, info, r in zip(models, infos, np.ravel(options["r"] or G.nstates), strict=True):
+        assert R.nstates <= r
+        check(rest, G, given, R, info, options)

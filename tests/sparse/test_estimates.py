@@ -1,0 +1,39 @@
+"""What a projection knows of its own error and poles."""
+
+import control as ct
+import numpy as np
+import pytest
+import truth
+from numpy.testing import assert_allclose
+
+from control_tlmor import models
+from control_tlmor._dense.criterion import Criterion
+from control_tlmor._dense.horizon import Horizon
+from control_tlmor._dense.realization import Realization
+from control_tlmor._input.systems import as_system
+from control_tlmor._run.approximation import Approximation
+from control_tlmor._sparse.fidelity import Fidelity
+from control_tlmor._sparse.spurious import PoleWatch
+
+
+def lags(poles, residues):
+    return Realization(np.diag(poles), np.ones((len(poles), 1)), np.array([residues], float))
+
+
+@pytest.mark.parametrize(("discrete", "pole", "mirror"), [(False, 3.0, -3.0), (True, 4.0, 0.25)])
+def test_a_growing_pole_is_mirrored_until_it_persists(discrete, pole, mirror):
+    watch = PoleWatch(Horizon(0.0, 1.0, discrete), 1.0, 0.0, keep_stable=False)
+    model = lags([pole, -0.5], [1, 1])
+    assert_allclose(watch.cleaned(model).A, np.diag([mirror, -0.5]))
+    assert_allclose(watch.cleaned(model).A, model.A)
+    assert not watch.stable
+
+
+@pytest.mark.parametrize("accuracy", [1e-3, 1e-5, 1e-7])
+def test_the_estimate_of_a_slow_projection_is_above_its_error(accuracy):
+    G = models.mass_spring_chain(60, damping=0.05, sparse=True)
+    problem = Approximation(as_system(G), Fidelity(Criterion((Horizon(0, 40.0, False),))))
+    problem.refine(accuracy)
+    dense, projection = ct.ss(G.A.toarray(), G.B, G.C, 0), problem.projection
+    error = truth.error(dense, ct.ss(*projection.model, 0), 40.0) / truth.error(dense, None, 40.0)
+    assert error < projection.estimate <= accuracy
