@@ -29,6 +29,11 @@ def public_file(name):
     return path
 
 
+def seeds(quick, total):
+    """Seeds for a sweep, of which only the first few are in the quick tests."""
+    return [pytest.param(k, marks=[pytest.mark.slow] * (k >= quick)) for k in range(total)]
+
+
 def dense(matrix):
     return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix, float)
 

@@ -33,7 +33,7 @@ def random_case(seed):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", truth.seeds(15, 60))
 def test_no_method_goes_below_the_bound(seed):
     G, r, tau, objective = random_case(seed)
     bound = ct.tl_bound(G, r, tau, **objective)

@@ -278,6 +278,7 @@ def test_a_large_model_must_be_loaded_sparse(tmp_path):
     assert G.B.shape == (n, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["beam", "iss", "building", "cdplayer", "heat", "pde", "rail1357", "rail5177"]
 )

@@ -42,7 +42,10 @@ def drawn(seed, closed_forms=False):
     constraints = Constraints(step or bool(dt), bool(step and tail) or rng.random() < 0.3)
     criterion = Criterion(intervals, Weights(left, right, scalar, step), constraints, tail)
     shared = (left or right or scalar or Filter(system(1, 1, 1), None)).model.A[0, 0]
-    poles = np.r_[shared * (-0.4 if dt else 9) if closed_forms else shared, criterion.hull.poles(np.array([-0.7 + 1j, -1.5]))]
+    poles = np.r_[
+        shared * (-0.4 if dt else 9) if closed_forms else shared,
+        criterion.hull.poles(np.array([-0.7 + 1j, -1.5])),
+    ]
     return Objective(Response(system(6, m, p), criterion.hull), criterion), poles, rng
 
 
@@ -56,7 +59,9 @@ def test_the_error_of_a_fit_is_the_measured_one(seed, closed_forms, monkeypatch)
     fit = Fit.first(target, make_modes(poles, rng.normal(size=(3, target.inputs))), 1.0)
     model, change = target.outward(fit.realizations(objective.size)[-1], fit.fixed_coefficients())
     error = objective.distance(*objective.matched(model, change)) / objective.size
-    assert fit.error**2 == pytest.approx(error**2, rel=1e-6, abs=10 * fit.noise + 1e-24)
+    # Closed forms have half the digits.
+    rel, floor = (1e-5, 1e-6) if fit.noise else (1e-9, 1e-13)
+    assert fit.error == pytest.approx(error, rel=rel, abs=floor)
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -69,9 +74,9 @@ def test_a_basis_has_the_right_transpose_and_slopes(seed):
     assert_allclose(np.einsum("kej,kej->k", basis.correlate(residual), V), products, 1e-8)
 
     def seen(basis, slopes=False):
-        return (
-            np.einsum("rkj,r->kj", basis.combine(V, slopes), basis.data.rows[:, 0]).T / basis.scales
-        )
+        rows, heavy = basis.combine(V, slopes) / basis.scales[:, None], basis.constraints
+        products = np.tensordot(basis.data.rows[heavy:, 0], rows[heavy:], 1)
+        return np.r_[rows[:heavy].ravel(), products.ravel()]
 
     above, below = (seen(target.basis(s + h, 1.0)) for h in (1e-4, -1e-4))
     assert_allclose(seen(basis, True), (above - below) / 2e-4, 1e-3, 1e-7)

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 PROGRAM = """
 import control as ct
 import numpy as np
@@ -40,6 +42,7 @@ follow_untyped_imports = True
 """
 
 
+@pytest.mark.slow
 def test_overloads(tmp_path):
     calls = "".join(map(CALLS.format, ("tl_balred", "tl_tsia", "tl_h2opt")))
     (tmp_path / "program.py").write_text(PROGRAM + calls + OPTIONS)

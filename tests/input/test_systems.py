@@ -164,6 +164,7 @@ def test_order_zero_static_gain_and_zero_response(reduce):
         assert np.array_equal(R.D, ct.ss(empty).D)
 
 
+@pytest.mark.slow
 def test_butterworth_filter_of_order_20():
     G = ct.tf(*scipy.signal.butter(20, 1000, analog=True))
     for tau in (1e-4, 0.02):

@@ -9,7 +9,7 @@ import truth
 
 import control_tlmor
 
-pytestmark = truth.ANY_STABILITY
+pytestmark = [truth.ANY_STABILITY, pytest.mark.slow]
 
 
 @pytest.mark.filterwarnings("ignore:TL-H2Opt did not converge")

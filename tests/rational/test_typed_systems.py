@@ -173,7 +173,7 @@ def typed(seed):
     return ct.ss(G) if rng.random() < 0.3 else G, span * rng.choice([1, 5])
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", truth.seeds(8, 25))
 def test_norms_and_reported_errors_against_mpmath(seed):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

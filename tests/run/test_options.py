@@ -101,9 +101,7 @@ def check(rest, G, given, R, info, options):
         assert np.array_equal(R.D, G.D)
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(30), *(pytest.param(k, marks=pytest.mark.slow) for k in range(30, 300))]
-)
+@pytest.mark.parametrize("seed", truth.seeds(20, 300))
 def test_options_drawn_at_random(seed):
     rest, G, options, sparse = draw(seed)
     given = SparseStateSpace(G.A, G.B, G.C, G.D, dt=G.dt) if sparse else G

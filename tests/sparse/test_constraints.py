@@ -183,6 +183,7 @@ def test_the_iterative_solver_is_refused():
         ct.tl_norm(SparseStateSpace(FLOW.A, FLOW.B, FLOW.C, E=FLOW.E, solver="iterative"), 1)
 
 
+@pytest.mark.slow
 def test_peec_against_a_dense_elimination():
     data = scipy.io.loadmat(truth.benchmark_path("peec"))
     A, E, B, C = (truth.dense(data[key]) for key in "AEBC")
@@ -208,6 +209,7 @@ def test_peec_against_a_dense_elimination():
         assert info.error == pytest.approx(ct.tl_error(H, R, 10), rel=0.01)
 
 
+@pytest.mark.slow
 def test_incompressible_flow_against_a_dense_elimination():
     files = (truth.public_file(f"flow/NSE_RE_100_lvl1_{key}.mtx") for key in "AMGBC")
     A, M, G, B, C = (sp.csc_matrix(scipy.io.mmread(file)) for file in files)
@@ -216,6 +218,7 @@ def test_incompressible_flow_against_a_dense_elimination():
     assert info.error == pytest.approx(ct.tl_error(ordinary, R, 2.0), rel=0.01)
 
 
+@pytest.mark.slow
 def test_mna1_is_improper():
     data = scipy.io.loadmat(truth.benchmark_path("mna1"))
     with pytest.raises(ValueError, match=r"improper.*order 1"):

@@ -29,6 +29,7 @@ def test_a_growing_pole_is_mirrored_until_it_persists(discrete, pole, mirror):
     assert not watch.stable
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("accuracy", [1e-3, 1e-5, 1e-7])
 def test_the_estimate_of_a_slow_projection_is_above_its_error(accuracy):
     G = models.mass_spring_chain(60, damping=0.05, sparse=True)

@@ -48,6 +48,7 @@ def no_factorisation(monkeypatch):
     monkeypatch.setattr(factorization, "splu", lambda *_, **__: pytest.fail("it factorised"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wind", "elements", "means"),
     [
@@ -93,6 +94,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("G", "tau"), CASES.values(), ids=CASES)
 def test_iterative_agrees_with_the_dense_path(no_factorisation, G, tau):
     dense = densified(G)

@@ -105,6 +105,7 @@ def test_gramian_factors(name, kind):
     assert_allclose(R.T @ R, W, atol=1e-8 * abs(W).max())
 
 
+@pytest.mark.slow
 def test_a_large_rod_against_its_sine_series_without_a_dense_matrix():
     n = 20_000
     G = models.heat(n, sparse=True)
@@ -142,6 +143,7 @@ def test_a_dense_system_that_is_mostly_zeros_is_projected():
     assert truth.modal_error(G, R, 1) == pytest.approx(info.error, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_large_full_matrix_is_projected_too():
     sparse = models.heat_plate(35, elements=True, sparse=True)
     R, info = ct.tl_balred(densified(sparse), 6, 0.05, full_output=True)

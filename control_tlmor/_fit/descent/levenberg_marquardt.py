@@ -25,8 +25,6 @@ GOOD_GAIN = 0.75
 POOR_GAIN, BITE = 0.25, 0.1
 # A descent has stalled when this many steps together gain less than 100 √rtol, or 1%.
 PATIENCE, STALL, MOST_STALL = 30, 100.0, 0.01
-# It goes on while the second half of them gains less than this share of the first half.
-CLOSING = 0.5
 # A step with learnt curvature gains many digits, so it is taken for this share of the tolerance.
 FINAL_STEP = 0.01
 # Unknowns that hit a bound are held and the step is solved again, this many times at most.
@@ -79,7 +77,7 @@ def descend(
             return Descent(fit, True, "the error is at the level of rounding")
         negligible = rtol * fit.cost + noise
         better, message = None, f"the last {PATIENCE} steps gained less than {stall:.2g}"
-        if not _stalled(errors, stall):
+        if len(errors) <= PATIENCE or errors[-PATIENCE - 1] >= (1 + stall) * errors[-1]:
             better, damping = _step(Jacobian(fit), damping, negligible, secant)
             message = "no step lowers the error by more than rtol"
         if better is None and waivers and _overpriced(fit):
@@ -101,14 +99,6 @@ def descend(
         if abs(math.log(fit.next_ridge / fit.ridge)) > 0.2 and _feels(fit, rtol):
             fit = Fit(fit.target, fit.modes, fit.next_ridge, fit.error)
     return Descent(fit, False, "maxiter was reached")
-
-
-def _stalled(errors: list[float], stall: float) -> bool:
-    """Whether the last steps gained little, and are not closing in on a minimum either."""
-    if len(errors) <= PATIENCE:
-        return False
-    first, middle, last = errors[-PATIENCE - 1 :: PATIENCE // 2]
-    return first < (1 + stall) * last and not 0 < middle - last < CLOSING * (first - middle)
 
 
 def _across(fit: Fit, negligible: float) -> Fit | None:

@@ -32,11 +32,10 @@ class Derivatives(NamedTuple):
 
 
 class Prospects(NamedTuple):
-    """For each candidate its best direction, the error that it removes, and its unit shape."""
+    """For each candidate its best direction, and the error that it removes."""
 
     directions: Array
     gains: Array
-    shapes: Array
 
 
 class Design(ABC):
@@ -135,15 +134,14 @@ class Separable(Design):
 
     def prospects(self, Q: Array, first: int) -> Prospects:
         """What each mode from `first` on would add to those that span the columns of Q."""
-        shapes = self._unit[:, first:]
-        lengths = np.linalg.norm(shapes, axis=0).clip(1)[:, None, None]
+        lengths = np.linalg.norm(self._unit[:, first:], axis=0).clip(1)[:, None, None]
         both = self.correlations(np.hstack([self.H - Q @ (Q.T @ self.H), Q]))[first:] / lengths
         seen, spanned = np.split(both, [self.H.shape[1]], axis=2)
         # The best direction maximises |bᵀ seen|² over the squared norm of what is new in the mode.
         values, vectors = np.linalg.eigh(np.eye(self._inputs) - spanned @ _adjoint(spanned))
         whiten = vectors / np.sqrt(values.clip(0) + SPAN_NOISE)[:, None, :]
         U, gains, _ = np.linalg.svd(_adjoint(whiten) @ seen, full_matrices=False)
-        return Prospects((whiten @ U[:, :, :1])[:, :, 0].conj(), gains[:, 0], shapes[self._free])
+        return Prospects((whiten @ U[:, :, :1])[:, :, 0].conj(), gains[:, 0])
 
 
 class Coupled(Design):
@@ -173,8 +171,7 @@ class Coupled(Design):
         shapes = self._shapes(steepest.conj().reshape(len(U), -1, 1))[:, first:, 0]
         new = np.linalg.norm(shapes - Q @ (Q.T @ shapes), axis=0)
         gains = np.linalg.norm(residual.T @ shapes, axis=0) / np.sqrt(new**2 + SPAN_NOISE)
-        shapes = shapes[self._free] / np.linalg.norm(shapes[self._free], axis=0).clip(1e-150)
-        return Prospects(U[first:, :, 0].conj(), gains, shapes)
+        return Prospects(U[first:, :, 0].conj(), gains)
 
 
 def _adjoint(matrices: Array) -> Array:

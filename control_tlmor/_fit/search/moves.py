@@ -17,13 +17,8 @@ from ..target import Region
 
 # Candidate poles: this many per decade of speed, at these damping ratios,
 PER_DECADE, MOST_SPEEDS, DAMPING_RATIOS = 5, 40, (0.15, 0.6)
-# a lattice of slow ones, in units of 1 / τ,
-SLOW_RATES, SLOW_FREQUENCIES = (-5.0, 0.0, 5.0), np.arange(3.0, 64.0, 4.0)
-GROWING = (0.0, 2.0, 6.0, 15.0, 40.0)
 # and at most this many of the system's own.
 MOST_OWN = 250
-# Candidates that correlate above this with a better one lead to the same minimum.
-ALIKE = 0.8
 
 
 def candidates(region: Region, pairs: bool) -> Array:
@@ -37,11 +32,10 @@ def candidates(region: Region, pairs: bool) -> Array:
         turning = own[own.imag > 0]
         turning = turning[np.argsort(-turning.real / abs(turning), kind="stable")][:MOST_OWN]
         rays = np.outer(speeds, np.exp(1j * np.arccos(-np.array(DAMPING_RATIOS))))
-        lattice = np.add.outer(SLOW_RATES, 1j * SLOW_FREQUENCIES) * region.rate
-        s = np.r_[turning, rays.ravel(), lattice.ravel()]
+        s = np.r_[turning, rays.ravel()]
         s = s[s.imag < (math.pi if horizon.discrete else region.speed)]
     else:
-        s = np.r_[-speeds, np.array(GROWING) * region.rate].astype(complex)
+        s = np.r_[-speeds, 0].astype(complex)
         if horizon.discrete:
             s = np.r_[s, s + 1j * math.pi]
     return np.unique(np.clip(s.real, region.lowest, region.highest) + 1j * s.imag)
@@ -55,16 +49,13 @@ def additions(fit: Fit, pairs: bool) -> Iterator[Modes]:
         return
     design = Design.of(target, fit.exponents, fit.error, s)
     Q = np.linalg.qr(design.matrix(modes.directions, modes.pairs))[0]
-    directions, gains, shapes = design.prospects(Q, len(modes.poles))
+    directions, gains = design.prospects(Q, len(modes.poles))
     gains = np.nan_to_num(gains)
     largest = np.take_along_axis(directions, abs(directions).argmax(axis=1)[:, None], axis=1)
     directions = directions / largest
     poles = target.region.horizon.poles(s)
-    while gains.max() > 0:
-        best = gains.argmax()
+    for best in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]:
         yield modes.plus(poles[best], directions[best])
-        gains[abs(shapes[:, best].conj() @ shapes) > ALIKE] = 0
-        gains[best] = 0
 
 
 def by_importance(fit: Fit) -> list[int]:
