@@ -25,6 +25,7 @@ from ._host.registration import register as _register
 from ._input.sparse_system import SparseStateSpace
 from ._plots.orders import tl_hsv_plot, tl_order_plot
 from ._plots.responses import tl_response_plot
+from ._plots.tails import tl_tail_plot
 from ._run.info import ReductionInfo
 
 __version__ = "0.1.0"
@@ -52,6 +53,7 @@ __all__ = [
     "tl_optimality",
     "tl_order_plot",
     "tl_response_plot",
+    "tl_tail_plot",
     "tl_tsia",
 ]
 

@@ -1,4 +1,4 @@
-"""Draw the README's picture."""
+"""Draw the pictures of the README and of the page on tails."""
 
 from pathlib import Path
 
@@ -7,8 +7,9 @@ import control as ct
 import control_tlmor
 
 sys = control_tlmor.models.mass_spring_chain(50)
-reduced = [ct.balred(sys, 8), ct.tl_h2opt(sys, 8, 60, stable=True)]
+reduced = [ct.balred(sys, 8), ct.tl_h2opt(sys, 8, 60, tail=0.01)]
 plot = ct.tl_response_plot(
-    sys, reduced, 60, past=0.8, label=["100 states", "balred, 8 states", "tl_h2opt, 8 states"]
+    sys, reduced, 60, past=2, label=["100 states", "balred, 8 states", "tl_h2opt, 8 states"]
 )
 plot.figure.savefig(Path(__file__).with_name("response.png"), dpi=110)
+ct.tl_tail_plot(sys, 8, 60).figure.savefig(Path(__file__).with_name("tails.png"), dpi=90)

@@ -7,7 +7,7 @@ from control_tlmor import models
 # E x' = A x + B u: heat in a plate. For your own, use SparseStateSpace(A, B, C, E=E).
 plate = models.heat_plate(150, wind=10, elements=True, sparse=True)
 print(plate)
-rsys, info = ct.tl_h2opt(plate, 10, tau=0.05, stable=True, full_output=True)
+rsys, info = ct.tl_h2opt(plate, 10, tau=0.05, tail=0.01, full_output=True)
 print(info, end="\n\n")
 
 # M q'' + D q' + K q = B u: a cantilever. See SparseStateSpace.from_second_order.

@@ -9,7 +9,7 @@ G = tf([1, 3], [1, 0.4, 4]) + tf(20, [1, 1, 100]) + tf(1, [1, 6, 11, 6]) + tf(0.
 interval = (0, 3)
 
 print("Hankel singular values:", tl_hsvd(G, interval).round(4))
-Gr = tl_h2opt(G, 5, interval, stable=True)
+Gr = tl_h2opt(G, 5, interval, tail=0.01)
 print("Relative error:", tl_error(G, Gr, interval, relative=True))
 
 y, t = step(G, 3)

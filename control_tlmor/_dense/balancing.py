@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.linalg as la
 
@@ -57,12 +59,13 @@ def time_limited(*intervals: Response) -> Balancing:
     return Balancing(intervals[0].model, Zc, Zo)
 
 
-def stability_preserving(response: Response) -> Balancing:
+def stability_preserving(*intervals: Response) -> Balancing:
     """The balancing of Gugercin and Antoulas (2004), whose truncations are stable.
 
     The time-limited Gramian solves a Lyapunov equation with an indefinite term. The
     modified Gramian is the ordinary one for the absolute value of that term.
     """
+    response = intervals[0]
     if not response.stable:
         raise UnstableError(
             "tl_balred(stable=True)", "use tl_h2opt(stable=True), or add keep='unstable'"
@@ -72,15 +75,21 @@ def stability_preserving(response: Response) -> Balancing:
     units = response.gramian_units()
     return Balancing(
         response.model,
-        _modified_factor(response, units),
-        _modified_factor(response.dual, 1 / units),
+        _modified_factor(intervals, units),
+        _modified_factor([part.dual for part in intervals], 1 / units),
     )
 
 
-def _modified_factor(response: Response, units: Array) -> Array:
-    first, horizon = response.entry, response.horizon
-    last = 0 * first if horizon.infinite else response.flow.advance(first, horizon.length)
-    Q, R = np.linalg.qr(np.hstack([first, last]) / units[:, None])
-    values, vectors = np.linalg.eigh(R * np.repeat([1, -1], first.shape[1]) @ R.T)
+def _modified_factor(intervals: Sequence[Response], units: Array) -> Array:
+    response, horizon = intervals[0], intervals[0].horizon
+    firsts = [part.entry for part in intervals]
+    lasts = [
+        0 * part.entry
+        if part.horizon.infinite
+        else part.flow.advance(part.entry, part.horizon.length)
+        for part in intervals
+    ]
+    Q, R = np.linalg.qr(np.hstack([*firsts, *lasts]) / units[:, None])
+    values, vectors = np.linalg.eigh(R * np.repeat([1, -1], R.shape[1] // 2) @ R.T)
     B = units[:, None] * (Q @ vectors) * np.sqrt(abs(values))
     return Response(response.model._replace(B=B), horizon, response.flow).on(0, np.inf).factor

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import cached_property
 
@@ -29,8 +30,8 @@ class Objective:
     ----------
     hull : Span
         The weighted system on the hull of the horizon.
-    terms : list of (float, Span)
-        The spans whose errors, times these factors, make up the whole.
+    intervals : list of Span
+        The same on each interval.
     """
 
     def __init__(
@@ -45,14 +46,22 @@ class Objective:
         if len(criterion.intervals) > 1:
             parts = map(full.during, criterion.intervals)
             self.intervals = [Span(part, self.D, criterion.weights) for part in parts]
-        self.terms = [(1.0, span) for span in self.intervals]
-        if criterion.tail:
-            self.terms.append((criterion.tail, self.after))
+        #: The time after the horizon, in which only a stable system has a response.
+        self.after = Span(full.during(criterion.after), self.D, criterion.weights)
 
-    @cached_property
-    def after(self) -> Span:
-        """The weighted system after the horizon, which must be stable."""
-        return Span(self.full.during(self.criterion.after), self.D, self.criterion.weights)
+    def with_tail(self, tail: float) -> Objective:
+        """The objective with another factor after the horizon. It shares all that is computed."""
+        other = copy.copy(self)
+        other.criterion = self.criterion._replace(tail=tail)
+        for name in ("size", "noise", "sensitivity"):
+            vars(other).pop(name, None)
+        return other
+
+    @property
+    def terms(self) -> list[tuple[float, Span]]:
+        """The spans whose errors, times these factors, make up the whole."""
+        tail = [(self.criterion.tail, self.after)] if self.criterion.tail else []
+        return [(1.0, span) for span in self.intervals] + tail
 
     @cached_property
     def size(self) -> float:

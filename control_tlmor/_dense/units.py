@@ -132,7 +132,12 @@ def normalize(
             raise UnstableError("tau=inf", UNSTABLE_REMEDY)
     elif growth * time * horizon.end > MAX_GROWTH:
         raise HorizonTooLongError(growth)
-    _check_memory(longest)
+    if not fits_in_memory(longest):
+        raise ValueError(
+            f"the system would need {_bytes(longest) / 2**30:.0f} GiB on this horizon, past the "
+            f"limit of {MOST_FLOW_BYTES // 2**30} GiB: pass it as a SparseStateSpace, or "
+            "shorten tau"
+        )
     if longest.squaring_loses(MOST_LOSS):
         rotated, U = response.model.in_schur_form()
         response = Response(rotated, horizon, poles=response.spectrum, rotated=True)
@@ -140,11 +145,11 @@ def normalize(
     return response, units
 
 
-def _check_memory(response: Response) -> None:
+def fits_in_memory(response: Response) -> bool:
+    """Whether the transition matrices for the horizon are within the limit."""
+    return _bytes(response) <= MOST_FLOW_BYTES
+
+
+def _bytes(response: Response) -> float:
     span = min(response.horizon.end, 1e3 / -response.growth if response.stable else math.inf)
-    needed = response.model.A.nbytes * (math.log2(max(span, 1)) - response.flow.cell + 8)
-    if needed > MOST_FLOW_BYTES:
-        raise ValueError(
-            f"the system would need {needed / 2**30:.0f} GiB on this horizon, past the limit of "
-            f"{MOST_FLOW_BYTES // 2**30} GiB: pass it as a SparseStateSpace, or shorten tau"
-        )
+    return response.model.A.nbytes * (math.log2(max(span, 1)) - response.flow.cell + 8)

@@ -32,7 +32,7 @@ def tl_balreal(sys: SystemLike, tau: Tau) -> tuple[ct.StateSpace, Array, Array, 
     sys : LTI system
         Any system that `tl_balred` takes. The state of a transfer function is that
         of ``control.ss(sys)``.
-    tau : float or (float, float)
+    tau : float, (float, float) or list of such pairs
         The horizon, as for `tl_balred`.
 
     Returns

@@ -94,9 +94,10 @@ def tl_balred(
         system or tuple ``(A, B, C[, D])``, continuous or discrete, stable or not.
     r : int or list of int, optional
         The order, or a list of orders. With `tol`, the largest order allowed.
-    tau : float or (float, float)
-        The horizon ``[0, tau]`` or a window ``(t0, t1)``: in seconds, or in steps
-        if ``dt=True``. ``np.inf`` gives ordinary balanced truncation.
+    tau : float, (float, float) or list of such pairs
+        The horizon ``[0, tau]``, a window ``(t0, t1)`` or several windows: in
+        seconds, or in steps if ``dt=True``. ``np.inf`` gives ordinary balanced
+        truncation.
     tol : float, optional
         Return the smallest order whose relative error is at most `tol`.
     method : {"truncate", "matchdc"}, default "truncate"

@@ -62,7 +62,7 @@ def tl_bound(
         Any system that `tl_balred` takes.
     r : int or list of int
         The order, or a list of orders.
-    tau : float or (float, float)
+    tau : float, (float, float) or list of such pairs
         The horizon, as for `tl_balred`. With ``np.inf``, the bound is infinite for
         an order below that of the unstable part.
     relative : bool, default False

@@ -70,7 +70,9 @@ def posed_pair(
 ) -> tuple[Problem, Realization]:
     """The problem of a system, and a checked model of it in the problem's units."""
     system, reduced = as_pair(sys, rsys, "rsys")
-    criterion = Criterion((arguments.horizon(tau, system.dt),))
+    criterion = Criterion(
+        (arguments.horizon(tau, system.dt, "tl_gradient" if own_state else "tl_optimality"),)
+    )
     if reduced.sparse:
         raise TypeError("rsys must be a dense model, not a SparseStateSpace")
     if own_state:

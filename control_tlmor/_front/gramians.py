@@ -30,7 +30,7 @@ def tl_gram(sys: SystemLike, type: Literal["c", "o", "cf", "of"], tau: Tau) -> A
         for "c" and "cf", and ``(A, C)`` for "o" and "of".
     type : {"c", "o", "cf", "of"}
         The controllability or observability Gramian, or a factor of it.
-    tau : float or (float, float)
+    tau : float, (float, float) or list of such pairs
         The horizon, as for `tl_balred`.
 
     Returns
@@ -90,7 +90,7 @@ def tl_hsvd(sys: SystemLike, tau: Tau) -> Array:
     ----------
     sys : LTI system
         Any system that `tl_balred` takes.
-    tau : float or (float, float)
+    tau : float, (float, float) or list of such pairs
         The horizon, as for `tl_balred`.
 
     Returns

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 class _Options(SharedOptions, total=False):
     tol: float | None
+    tail: float | Literal["auto"] | None
     response: ResponseKind | None
     input_weight: Weight
     output_weight: Weight
@@ -87,6 +88,7 @@ def tl_h2opt(
     tau: Tau | None = None,
     *,
     tol: float | None = None,
+    tail: float | Literal["auto"] | None = None,
     response: ResponseKind | None = None,
     input_weight: Weight = None,
     output_weight: Weight = None,
@@ -120,11 +122,17 @@ def tl_h2opt(
     r : int or list of int, optional
         The order. A list of orders is one joint search, in which the error never
         rises with the order. With `tol`, the largest order allowed.
-    tau : float or (float, float)
-        The horizon ``[0, tau]`` or a window ``(t0, t1)``: in seconds, or in steps
-        if ``dt=True``. ``np.inf`` gives ordinary H2-optimal reduction.
+    tau : float, (float, float) or list of such pairs
+        The horizon ``[0, tau]``, a window ``(t0, t1)`` or several windows: in
+        seconds, or in steps if ``dt=True``. ``np.inf`` gives ordinary H2-optimal
+        reduction.
     tol : float, optional
         Return the smallest order found whose relative error is at most `tol`.
+    tail : float or "auto", optional
+        Also fit what comes after the horizon, with a stable model: minimise the
+        squared error on the horizon plus ``tail**2`` times that after it. 0.01 is a
+        good start, and 1 gives the H2-optimal model. "auto" gives the least error
+        after the horizon for at most 1.5 times the error of ``stable=True`` on it.
     response : {"impulse", "step"}, optional
         The response to fit, in all channels. Unset it is "impulse", with a warning
         if the step response then comes out poor. A step at ``tau=np.inf`` implies
@@ -217,14 +225,15 @@ def tl_h2opt(
     True
     """
     system, request, start = with_init(sys, r, tol, init)
-    chosen = methods.h2opt(start, method, maxiter, rtol, effort)
     intervals = arguments.intervals(tau, system.dt)
-    criterion = options.measure(system, intervals, response, input_weight, output_weight)
+    tail = arguments.tail(tail, intervals[-1])
+    chosen = methods.h2opt(start, method, maxiter, rtol, effort, tail)
+    criterion = options.measure(system, intervals, response, input_weight, output_weight, tail)
     criterion = options.constrained(criterion, keep, stable, feedthrough, match_dc)
-    if chosen.name == "bfgs" and not criterion.plain:
+    if chosen.name == "bfgs" and not (criterion.plain and len(intervals) == 1):
         raise ValueError(
-            "method='bfgs' minimises the plain impulse error alone: use method='lm' for a step "
-            "response, weights, a fitted feedthrough or match_dc"
+            "method='bfgs' minimises the plain impulse error on one interval: use method='lm' for "
+            "a step response, weights, a fitted feedthrough, match_dc, a tail or several intervals"
         )
     reporting = Reporting.checked(name, full_output, warn_unstable, progress, callback)
     reporting = reporting._replace(warn_step=response is None and criterion.weights.trivial)

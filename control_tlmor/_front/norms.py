@@ -45,7 +45,7 @@ def tl_norm(
     ----------
     sys : LTI system
         Any system that `tl_balred` takes.
-    tau : float or (float, float)
+    tau : float, (float, float) or list of such pairs
         The horizon, as for `tl_balred`. A window that opens after zero leaves D
         out, so that the squared norms of adjoining windows add up.
     response : {"impulse", "step"}, optional
@@ -118,7 +118,7 @@ def tl_error(
     ----------
     sys, rsys : LTI system
         A system and a model of it, with the same inputs, outputs and time base.
-    tau : float or (float, float)
+    tau : float, (float, float) or list of such pairs
         The horizon, as for `tl_balred`.
     relative : bool, default False
         Divide by the norm of `sys`. In continuous time that norm is taken

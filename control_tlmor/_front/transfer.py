@@ -66,7 +66,7 @@ def tl_evalfr(
     3.000000 -4.500000
     """
     system = as_system(sys)
-    horizon = arguments.horizon(tau, system.dt)
+    horizon = arguments.horizon(tau, system.dt, "tl_evalfr")
     derivative = arguments.flag(derivative, "derivative")
     if squeeze is None:
         squeeze = ct.config.defaults["control.squeeze_frequency_response"]

@@ -134,6 +134,8 @@ def tl_tsia(
     """
     system, request, start = with_init(sys, r, None, init)
     chosen = methods.tsia(start, maxiter, rtol)
-    criterion = options.constrained(Criterion((arguments.horizon(tau, system.dt),)), keep)
+    criterion = options.constrained(
+        Criterion((arguments.horizon(tau, system.dt, "tl_tsia"),)), keep
+    )
     reporting = Reporting.checked(name, full_output, warn_unstable, progress)
     return reduce(system, request, criterion, chosen, reporting)

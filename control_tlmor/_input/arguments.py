@@ -6,16 +6,17 @@ import math
 import operator
 import os
 from collections.abc import Sequence
+from itertools import pairwise
 from numbers import Real
 from pathlib import Path
-from typing import Any, SupportsIndex, TypeVar, cast
+from typing import Any, Literal, SupportsIndex, TypeVar, cast
 
 import numpy as np
 
 from .._dense.horizon import Horizon
 from .._dense.realization import Array
 
-Tau = float | Sequence[float] | Array
+Tau = float | Sequence[float] | Sequence[Sequence[float]] | Array
 Order = SupportsIndex | float
 OrderList = Sequence[Order] | Array
 Orders = Order | OrderList
@@ -24,9 +25,13 @@ Orders = Order | OrderList
 WHOLE_STEP = 1e-9
 
 
-def horizon(tau: Any, dt: float | bool | None, allow_empty: bool = False) -> Horizon:
-    """The horizon that `tau` stands for on the time base `dt`."""
+def horizon(tau: Any, dt: float | bool | None, user: str, allow_empty: bool = False) -> Horizon:
+    """The one interval that `tau` stands for on the time base `dt`, for the function `user`."""
     allowed = "tau must be a positive time, inf, or a window (t0, t1) with 0 <= t0 < t1"
+    if _is_union(tau):
+        if len(tau) > 1:
+            raise ValueError(f"{user} takes one interval, not a list of them: {allowed}")
+        tau = tau[0]
     ends = _items(tau) if _is_list(tau) else [0, tau]
     if not all(map(_is_number, ends)):
         raise TypeError(f"{allowed}, not {tau!r}")
@@ -42,7 +47,32 @@ def horizon(tau: Any, dt: float | bool | None, allow_empty: bool = False) -> Hor
 
 def intervals(tau: Any, dt: float | bool | None, allow_empty: bool = False) -> tuple[Horizon, ...]:
     """The intervals of the horizon that `tau` stands for."""
-    return (horizon(tau, dt, allow_empty),)
+    if not _is_union(tau) or len(tau) == 1:
+        return (horizon(tau, dt, "", allow_empty),)
+    parts = tuple(horizon(window, dt, "") for window in tau)
+    for before, after in pairwise(map(_items, tau)):
+        if after[0] < before[1]:
+            first, second = ("({:g}, {:g})".format(*window) for window in (before, after))
+            raise ValueError(
+                f"the intervals of tau must be in order and must not overlap, but {first} is "
+                f"followed by {second}"
+            )
+    return parts
+
+
+def tail(value: Any, last: Horizon) -> float | Literal["auto"] | None:
+    """The factor of the error after a horizon that ends with this interval."""
+    if value is None:
+        return None
+    if last.infinite:
+        raise ValueError("tail weighs the time after the horizon, so tau must be finite")
+    if isinstance(value, str) and value == "auto":
+        return "auto"
+    try:
+        return positive(value, "tail", or_zero=True)
+    except (TypeError, ValueError) as error:
+        kind = ValueError if isinstance(value, str) else type(error)
+        raise kind(f"tail must be 'auto' or a finite number, 0 or more, not {value!r}") from None
 
 
 def orders(r: Any, name: str = "r") -> tuple[list[int], bool]:
@@ -116,6 +146,10 @@ def _is_list(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, list | tuple | range)
+
+
+def _is_union(tau: Any) -> bool:
+    return bool(_is_list(tau) and len(tau) and all(_is_list(x) and len(x) == 2 for x in tau))
 
 
 def _items(value: Any) -> list[Any]:

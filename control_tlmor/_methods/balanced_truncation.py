@@ -27,7 +27,7 @@ class BalancedTruncation(Reducer):
     ) -> None:
         super().__init__(objective, observer)
         parts = [span.full for span in objective.intervals]
-        self.balancing = stability_preserving(self.full) if stable else time_limited(*parts)
+        self.balancing = (stability_preserving if stable else time_limited)(*parts)
         self._residualize, self._truncated = residualize, cache(self._truncate)
 
     def useful(self, order: int) -> int:

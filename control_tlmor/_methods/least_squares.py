@@ -35,7 +35,7 @@ UNRESOLVED = (
 
 
 class LeastSquares(Reducer):
-    """A descent for each order, then `effort` rounds of search."""
+    """A descent for each order, then `effort` rounds of search. `target` is the objective's."""
 
     def __init__(
         self,
@@ -45,12 +45,13 @@ class LeastSquares(Reducer):
         effort: int,
         maxiter: int,
         rtol: float,
+        target: ResponseTarget | None = None,
     ) -> None:
         super().__init__(objective, observer)
         self._starts = starts
         self._effort, self._maxiter, self._rtol = effort, maxiter, rtol
         self._floor = max(FLOOR * objective.size, 4 * objective.noise)
-        self._target = ResponseTarget(objective)
+        self._target = target or ResponseTarget(objective)
         self._search = Search(self._target, Truncations(self._target), maxiter, self._observe)
         self._states: dict[int, OrderState] = {}
 

@@ -24,6 +24,7 @@ class OrderState:
         best = min([start, *rivals], key=lambda outcome: outcome.error)
         self.best = best._replace(message="there is nothing to improve on the start")
         self.errors, self.steps = [start.error], 0
+        self._first = start.reported
         self.polished: Fit | None = None
 
     def step(self, error: float) -> bool:
@@ -49,4 +50,6 @@ class OrderState:
 
     def outcome(self) -> Outcome:
         """The best model, with its history."""
-        return self.best._replace(iterations=self.steps).after(self.errors)
+        best = self.best._replace(iterations=self.steps)
+        # The errors on the way include any tail, and so are not those that are reported.
+        return best.after(self.errors if best.on_horizon is None else [self._first])

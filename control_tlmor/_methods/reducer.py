@@ -16,7 +16,8 @@ class Outcome(NamedTuple):
 
     `trail` holds the errors before the last, beginning with that of the start.
     `feedthrough` is what must be added to D, if anything. `on_horizon` is the part of the
-    error that lies there, if that is known to be less than the whole.
+    error that lies there, if there is a tail, and `tail` the
+    factor of the rest, if the method chose that.
     """
 
     model: Realization
@@ -27,6 +28,7 @@ class Outcome(NamedTuple):
     trail: tuple[float, ...] = ()
     feedthrough: Array | None = None
     on_horizon: float | None = None
+    tail: float | None = None
 
     @classmethod
     def of(
@@ -37,7 +39,7 @@ class Outcome(NamedTuple):
         if matched is None:
             return cls(model, math.inf, message)
         error, part = objective.errors(*matched)
-        on_horizon = part if part < error else None
+        on_horizon = part if objective.criterion.tail else None
         return cls(matched[0], error, message, feedthrough=matched[1], on_horizon=on_horizon)
 
     @property
@@ -47,7 +49,7 @@ class Outcome(NamedTuple):
 
     def after(self, errors: Sequence[float]) -> Outcome:
         """The outcome as the end of a descent through these errors."""
-        return self._replace(trail=tuple(error for error in errors if error > self.error))
+        return self._replace(trail=tuple(error for error in errors if error > self.reported))
 
 
 class Observer(Protocol):

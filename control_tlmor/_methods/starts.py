@@ -21,6 +21,29 @@ from .tsia import TwoSidedIteration
 TSIA_MAXITER, TSIA_RTOL = 100, 1e-6
 
 
+class _Classics:
+    """The classical balancings for a plain objective, each made when first needed."""
+
+    def __init__(self, plain: Objective) -> None:
+        self._plain, self._full = plain, plain.full
+
+    @cached_property
+    def truncation(self) -> BalancedTruncation:
+        return BalancedTruncation(self._plain, Unobserved())
+
+    @cached_property
+    def modified(self) -> Balancing:
+        return stability_preserving(*(span.full for span in self._plain.intervals))
+
+    @cached_property
+    def ordinary(self) -> Balancing:
+        return time_limited(self._full.on(0, math.inf))
+
+    @cached_property
+    def from_zero(self) -> Balancing:
+        return time_limited(self._full.on(0, self._full.horizon.end))
+
+
 class Starts:
     """Starting models by order, measured in the objective.
 
@@ -30,29 +53,36 @@ class Starts:
     def __init__(self, objective: Objective, init: str | Filter | None, stable: bool) -> None:
         self._objective, self._full = objective, objective.full
         self._plain = objective.unweighted
-        self._init, self._stable = init, stable
+        self._classics = _Classics(self._plain)
+        self.init, self._stable = init, stable
         self.chosen, self.given = init is not None, isinstance(init, Filter)
         self.start, self.rivals = cache(self._start), cache(self._rivals)
 
-    @cached_property
+    @property
     def truncation(self) -> BalancedTruncation:
         """TL-BT."""
-        return BalancedTruncation(self._plain, Unobserved())
+        return self._classics.truncation
+
+    def shared_with(self, objective: Objective, init: str | Filter | None) -> Starts:
+        """Starts for the same system with another tail, which compute nothing twice."""
+        other = Starts(objective, init, self._stable)
+        other._classics = self._classics
+        return other
 
     def _start(self, order: int) -> Outcome:
-        if isinstance(self._init, Filter):
-            model, change = self._init
+        if isinstance(self.init, Filter):
+            model, change = self.init
             return self._admissible(
                 model, change if self._objective.constraints.fit_feedthrough else None
             )
-        if self._init == "tsia":
+        if self.init == "tsia":
             limits = TSIA_MAXITER, TSIA_RTOL
             tsia = TwoSidedIteration(self._plain, Unobserved(), self.truncation.one, *limits)
             return self._adopted(tsia.one(order))
         options = [self._adopted(self.truncation.one(order)), *self.rivals(order)]
         if self._full.horizon.start and options[0].model.order < order:
             # Balancing on a window sees the response on [2 t0, 2 t1], where it may be gone.
-            options.append(self._admissible(self._from_zero.truncate(order)))
+            options.append(self._admissible(self._classics.from_zero.truncate(order)))
         return min(options, key=lambda outcome: outcome.error)
 
     def _rivals(self, order: int) -> list[Outcome]:
@@ -61,28 +91,15 @@ class Starts:
         options: list[tuple[Realization, Array | None]] = []
         fit_feedthrough, match_dc, _, _ = objective.constraints
         if self._stable and self._full.stable and (horizon.start or not horizon.infinite):
-            options += [
-                (self._modified.truncate(order), None),
-                (self._ordinary.truncate(order), None),
-            ]
+            options.append((self._classics.ordinary.truncate(order), None))
+            if not objective.criterion.tail:
+                options.append((self._classics.modified.truncate(order), None))
         if match_dc and fit_feedthrough and self._full.stable:
             with suppress(np.linalg.LinAlgError):
-                options.append(self._ordinary.residualize(order, horizon.discrete))
+                options.append(self._classics.ordinary.residualize(order, horizon.discrete))
         return [
             self._measured(*option) for option in options if Response(option[0], horizon).stable
         ]
-
-    @cached_property
-    def _modified(self) -> Balancing:
-        return stability_preserving(self._full)
-
-    @cached_property
-    def _ordinary(self) -> Balancing:
-        return time_limited(self._full.on(0, math.inf))
-
-    @cached_property
-    def _from_zero(self) -> Balancing:
-        return time_limited(self._full.on(0, self._full.horizon.end))
 
     def _measured(self, model: Realization, change: Array | None) -> Outcome:
         return Outcome.of(self._objective, model, change, "the start")

@@ -80,6 +80,8 @@ class Canvas:
             legend = figure.legend(handles=handles, loc="outside lower center", ncols=4)
         else:
             legend = self.axes[0, -1].legend()
+        for handle in legend.legend_handles:
+            handle.set_alpha(1)
         if title is not False and (title is not None or self._own):
             figure.suptitle(default if title is None else title)
         return ct.ControlPlot(self._lines, self.axes, figure, legend=legend)

@@ -29,10 +29,10 @@ LEAST_VALUE_SHOWN = 1e-14
 LEAST_SHOWN = 10
 
 METHODS = {
-    "balred": ("TL-BT", "o", reduction_methods.balred()),
-    "tsia": ("TL-TSIA", "^", reduction_methods.tsia()),
-    "bfgs": ("TL-H2Opt (BFGS)", "v", reduction_methods.h2opt(method="bfgs")),
-    "h2opt": ("TL-H2Opt", "s", reduction_methods.h2opt()),
+    "balred": ("TL-BT", "o", "C0", reduction_methods.balred()),
+    "tsia": ("TL-TSIA", "^", "C2", reduction_methods.tsia()),
+    "bfgs": ("TL-H2Opt (BFGS)", "v", "C4", reduction_methods.h2opt(method="bfgs")),
+    "h2opt": ("TL-H2Opt", "s", "C1", reduction_methods.h2opt()),
 }
 
 
@@ -48,7 +48,7 @@ def tl_hsv_plot(
     ----------
     sys : LTI system
         Any system that `tl_balred` takes.
-    tau : float or (float, float)
+    tau : float, (float, float) or list of such pairs
         The horizon, as for `tl_balred`.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on.
@@ -92,7 +92,7 @@ def tl_hsv_plot(
         axes = canvas.axes[0, 0]
         axes.set(xlabel="State", ylabel="Hankel singular value")
         axes.set_yscale("log" if any(map(len, curves)) else "linear")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         return canvas.result(title, "Hankel singular values")
 
 
@@ -122,7 +122,7 @@ def tl_order_plot(
         Any system that `tl_balred` takes.
     orders : list of int
         The orders.
-    tau : float or (float, float)
+    tau : float, (float, float) or list of such pairs
         The horizon, as for `tl_balred`.
     methods : str or list of str, default ("balred", "h2opt")
         Any of "balred", "tsia", "bfgs" (the paper's algorithm) and "h2opt" (the
@@ -165,9 +165,9 @@ def tl_order_plot(
     progress = arguments.optional_flag(progress, "progress")
     criterion = options.measure(system, intervals, response, input_weight, output_weight)
     criterion = options.constrained(criterion)
-    if "bfgs" in keys and not criterion.plain:
-        raise ValueError("methods cannot hold 'bfgs' with a step response or weights")
-    chosen = [METHODS[key][2] for key in keys]
+    if "bfgs" in keys and not (criterion.plain and len(intervals) == 1):
+        raise ValueError("methods cannot hold 'bfgs' with a step, weights or several intervals")
+    chosen = [METHODS[key][3] for key in keys]
     with progress_bar("Reducing", progress) as bar:
         source = approximated(system, criterion, chosen, bar)
         runs = [Reduction(source, method, bar).run(request) for method in chosen]
@@ -181,17 +181,17 @@ def tl_order_plot(
         top, bottom = canvas.axes[:, 0]
         failed = []
         for key, name, infos in zip(keys, names, results, strict=True):
-            style = {"marker": METHODS[key][1], "ms": 4, "label": name}
+            style = {"marker": METHODS[key][1], "color": METHODS[key][2], "ms": 4, "label": name}
             line = canvas.draw(
                 0, 0, request.orders, [info.relative_error for info in infos], **style
             )
             if key != "balred":
                 gains = [info.improvement for info in infos]
-                canvas.draw(1, 0, request.orders, gains, color=line.get_color(), **style)
+                canvas.draw(1, 0, request.orders, gains, **style)
             failed += [
                 xy for xy, info in zip(line.get_xydata(), infos, strict=True) if not info.converged
             ]
-        top.plot(request.orders, bounds, "k:", label="lower bound")
+        top.plot(request.orders, bounds, "k:_", label="lower bound")
         if failed:
             top.scatter(
                 *np.transpose(failed), marker="x", color="r", zorder=3, label="not converged"
@@ -201,6 +201,8 @@ def tl_order_plot(
         )
         top.set_ylabel("Relative error")
         bottom.set(xlabel="Order r", ylabel="ΔErr over TL-BT [%]", ylim=(-5, 105))
-        bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
+        for axes in (top, bottom):
+            axes.set_xlim(request.orders[0] - 0.5, request.orders[-1] + 0.5)
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         subject = "Error" if criterion.plain else f"{criterion.name.capitalize()} error"
         return canvas.result(title, f"{subject} on {horizon_text(intervals, system.dt)}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from numbers import Number
 from typing import Any, Literal
 
@@ -22,7 +23,7 @@ from .._input.systems import System, SystemLike, as_group
 from .._run.approximation import settled
 from .._run.options import comparing
 from .._run.problem import Problem
-from .figure import Title, drawing, horizon_text, labels, system_name
+from .figure import Canvas, Title, drawing, horizon_text, labels, system_name
 
 # Points for each cycle of the fastest lasting oscillation, within these limits.
 PER_CYCLE, LEAST_POINTS, MOST_POINTS = 16, 1000, 20_000
@@ -30,6 +31,10 @@ PER_CYCLE, LEAST_POINTS, MOST_POINTS = 16, 1000, 20_000
 TIME_CONSTANTS = 6.0
 # Past the horizon the axes follow the system up to this many times its range on it.
 HEADROOM = 3.0
+# A model that gets further outside the frame than this share of its height is cut off.
+FAR_OFF = 0.5
+# Beyond this many cycles the lines would merge, and are drawn faintly, with their peaks joined.
+MOST_CYCLES, BANDS = 150, 60
 # Larger systems are simulated through their projection.
 MOST_DIRECT = 1000
 
@@ -49,7 +54,8 @@ def tl_response_plot(
 
     Each pair of an output and an input gets the responses, and below them the
     absolute errors on a log scale. The horizon is shaded. The axes follow the
-    system, so a model that diverges afterwards simply leaves the picture.
+    system. A model that runs far off outside the horizon is drawn up to the edge,
+    where a triangle marks its exit.
 
     Parameters
     ----------
@@ -57,7 +63,7 @@ def tl_response_plot(
         Any system that `tl_balred` takes.
     rsys : LTI system or list of LTI systems
         One or several models of it.
-    tau : float or (float, float)
+    tau : float, (float, float) or list of such pairs
         The horizon, as for `tl_balred`.
     response : {"impulse", "step"}, default "impulse"
         Which response. As in `control.impulse_response`, a continuous impulse
@@ -108,9 +114,9 @@ def tl_response_plot(
         full = _simulate(system, times, step, problem)
         reduced = [_simulate(model, times, step) for model in models]
         errors = [abs(full - values) for values in reduced]
-    inside = (times >= horizon.start) & (times <= horizon.end)
+    inside = np.any([(times >= part.start) & (times <= part.end) for part in intervals], axis=0)
     unit = system.dt or 1
-    style = {"drawstyle": "steps-post"} if system.discrete else {}
+    style: dict[str, Any] = {"drawstyle": "steps-post"} if system.discrete else {}
     p, m = system.D.shape
     with drawing(ax, 2 * p, m, [3, 2] * p) as canvas:
         for i, j in np.ndindex(p, m):
@@ -119,14 +125,17 @@ def tl_response_plot(
             bottom.set_yscale("log")
             top.set_ylim(_limits(full[:, i, j], inside))
             bottom.set_ylim(_log_limits([error[inside, i, j] for error in errors], top.get_ylim()))
-            canvas.draw(2 * i, j, times * unit, full[:, i, j], color="k", label=names[0], **style)
+            banded = _cycles(full[:, i, j]) > MOST_CYCLES
+            draw = partial(_draw, canvas, times * unit, inside, banded)
+            draw(2 * i, j, full[:, i, j], color="k", label=names[0], **style)
             for k, (values, error) in enumerate(zip(reduced, errors, strict=True)):
-                line: dict[str, Any] = {"color": f"C{k}", "label": names[k + 1], **style}
-                canvas.draw(2 * i, j, times * unit, values[:, i, j], linestyle="--", **line)
-                canvas.draw(2 * i + 1, j, times * unit, error[:, i, j], linewidth=1, **line)
+                line = {"color": f"C{k}", "label": names[k + 1], **style}
+                draw(2 * i, j, values[:, i, j], cut=True, linestyle="--", **line)
+                draw(2 * i + 1, j, error[:, i, j], cut=True, linewidth=1, **line)
             for axes in (top, bottom):
-                shaded = horizon.start * unit, min(horizon.end, times[-1]) * unit
-                axes.axvspan(*shaded, color="0.92", zorder=0)
+                for part in intervals:
+                    shaded = part.start * unit, min(part.end, times[-1]) * unit
+                    axes.axvspan(*shaded, color="0.92", zorder=0)
                 axes.set_xlim(0, times[-1] * unit)
         for i, output in enumerate(system.outputs or [f"y[{i}]" for i in range(p)]):
             canvas.axes[2 * i, 0].set_ylabel(output)
@@ -136,6 +145,49 @@ def tl_response_plot(
             canvas.axes[-1, j].set_xlabel("Time [steps]" if system.dt is True else "Time [s]")
         default = f"{response.capitalize()} response, horizon {horizon_text(intervals, system.dt)}"
         return canvas.result(title, default)
+
+
+def _draw(
+    canvas: Canvas,
+    times: Array,
+    inside: Array,
+    banded: bool,
+    row: int,
+    column: int,
+    values: Array,
+    cut: bool = False,
+    **style: Any,
+) -> None:
+    """One curve, which is `cut` off where it runs away outside the horizon."""
+    axes, color = canvas.axes[row, column], style["color"]
+    (low, high), linear = axes.get_ylim(), axes.get_yscale() == "linear"
+    margin, (first, last) = (
+        FAR_OFF * (high - low),
+        np.flatnonzero(np.r_[inside, not inside.any()])[[0, -1]],
+    )
+    values = values.copy()
+    # Outward from the horizon: after it, and before a window.
+    for away in (np.arange(last + 1, len(times)), np.arange(first)[::-1]) if cut else ():
+        part = values[away]
+        if not ((part <= high + margin) & (part >= low - margin)).all():
+            leaves = int(np.argmin((part <= high) & ((part >= low) | (not linear))))
+            up = not part[leaves] < low
+            marker = {"marker": "^" if up else "v", "color": color, "clip_on": False, "zorder": 4}
+            axes.scatter(times[away[leaves]], high if up else low, **marker)
+            values[away[leaves + 1 :]] = np.nan
+    canvas.draw(row, column, times, values, **style).set_alpha(0.15 if banded else None)
+    if banded:
+        starts = np.arange(0, len(times), max(len(times) // BANDS, 1))
+        for extreme in (np.fmax, np.fmin)[: 1 + linear]:
+            peaks = extreme.reduceat(values, starts)
+            middles = (times[starts] + np.r_[times[starts[1:]], times[-1]]) / 2
+            axes.plot(middles, peaks, color=color, ls=style.get("linestyle", "-"))
+
+
+def _cycles(values: Array) -> float:
+    """How often a response goes up and down, by more than the eye would miss."""
+    steps = np.diff(values)
+    return np.count_nonzero(np.diff(np.sign(steps[abs(steps) > 1e-3 * np.nanmax(abs(values))]))) / 2
 
 
 def _is_several(rsys: Any) -> bool:
@@ -154,9 +206,9 @@ def _names(label: Any, sys: Any, given: list[Any], models: list[System]) -> list
         unnamed = own is None or own.startswith("sys[")
         return default if unnamed else f"{system_name(str(own))} ({default})"
 
-    defaults = [name(sys, "full")]
-    defaults += [name(s, f"r = {model.order}") for s, model in zip(given, models, strict=True)]
-    return labels(label, defaults, slice(1, None))
+    names = [name(s, f"r = {model.order}") for s, model in zip(given, models, strict=True)]
+    names = [f"model {k}, " * (names.count(text) > 1) + text for k, text in enumerate(names, 1)]
+    return labels(label, [name(sys, "full"), *names], slice(1, None))
 
 
 def _times(problem: Problem, horizon: Horizon, past: float) -> Array:

@@ -68,6 +68,8 @@ def reduce(
     models, infos = [result.model for result in results], [result.info for result in results]
     if not reduction.stopped:
         shortfalls.warn_of_shortfalls(request, infos)
+        if method.tail == "auto":
+            shortfalls.warn_of_tail(infos)
         if reporting.warn_step:
             shortfalls.warn_of_step(infos)
     if method.residualize:

@@ -31,7 +31,8 @@ class ReductionInfo:
         The paper's ΔErr: the percentage of `initial_error` that was removed.
     history : tuple of float
         The errors from `initial_error` to `error`: each improvement of
-        `tl_h2opt`, or each iterate of `tl_tsia`.
+        `tl_h2opt`, or each iterate of `tl_tsia`. With a `tail` it holds the ends
+        alone, and the errors that a `callback` sees include the tail's share.
     iterations : int
         The steps taken at this order, in all descents together.
     converged : bool
@@ -54,6 +55,16 @@ class ReductionInfo:
     lower_bound : float or None
         From `tl_h2opt`, the value of `tl_bound` at this order: no model has a lower
         error. Otherwise, and for a `callback`, None.
+    tail : float or None
+        The `tail` that was given, or the one that "auto" chose.
+    tail_error : float or None
+        The error after the horizon. It is given with a `tail`, and with ``stable=True``
+        if the system is stable and is not projected. For a step it is infinite unless
+        the DC gains agree.
+    tail_norm : float or None
+        The norm of the system's own response after the horizon, less any part that is
+        kept and the final value of a step. It is the error of a model that stops at
+        the end of the horizon.
 
     Examples
     --------
@@ -79,6 +90,9 @@ class ReductionInfo:
     objective: str = "impulse"
     step_error: float | None = None
     lower_bound: float | None = None
+    tail: float | None = None
+    tail_error: float | None = None
+    tail_norm: float | None = None
 
     def __repr__(self) -> str:
         rows = {
@@ -89,6 +103,8 @@ class ReductionInfo:
             "relative_error": f"{self.relative_error:.4e}",
             "step_error": None if self.step_error is None else f"{self.step_error:.4e}",
             "lower_bound": self._bound_text(),
+            "tail": None if self.tail is None else f"{self.tail:.3g}",
+            "tail_error": self._tail_text(),
             "initial_error": f"{self.initial_error:.4e}",
             "improvement": f"{self.improvement:.2f} %",
             "iterations": self.iterations,
@@ -100,6 +116,16 @@ class ReductionInfo:
             rows["projection_error"] = f"{self.projection_error:.1e}"
             rows["projection_order"] = self.projection_order
         return "\n".join(f"{key:>16}: {value}" for key, value in rows.items() if value is not None)
+
+    def _tail_text(self) -> str | None:
+        if self.tail_error is None:
+            return None
+        if math.isinf(self.tail_error):
+            return "inf (the model ends at another value than the system)"
+        if not self.tail_norm:
+            return f"{self.tail_error:.4e} (the system has no response after tau)"
+        ratio = self.tail_error / self.tail_norm
+        return f"{self.tail_error:.4e} ({ratio:.3g} times the system's own response after tau)"
 
     def _bound_text(self) -> str | None:
         if not self.lower_bound:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 from .._dense.objective import Objective
 from .._dense.realization import balancing_units
@@ -17,6 +17,7 @@ from .._methods.least_squares import LeastSquares
 from .._methods.reducer import Observer, Reducer
 from .._methods.remeasured import Remeasured
 from .._methods.starts import TSIA_MAXITER, TSIA_RTOL, Starts
+from .._methods.tradeoff import Tradeoff
 from .._methods.tsia import TwoSidedIteration
 from .._sparse.fidelity import Goal
 from .problem import Problem
@@ -62,8 +63,9 @@ def h2opt(
     maxiter: Any = None,
     rtol: Any = None,
     effort: Any = None,
+    tail: float | Literal["auto"] | None = None,
 ) -> Method:
-    """TL-H2Opt."""
+    """TL-H2Opt. A `tail` replaces that of the criterion, which must have one."""
     if isinstance(init, str) and init not in ("balred", "tsia"):
         raise ValueError(f"init must be 'balred', 'tsia' or a model, not {init!r}")
     method = arguments.choice(method, "method", ("lm", "bfgs"))
@@ -75,12 +77,18 @@ def h2opt(
         raise ValueError("effort must be 0 with method='bfgs': only method='lm' searches")
 
     def build(problem: Problem, observer: Observer) -> Reducer:
-        starts = _starts(problem, problem.objective, init, problem.criterion.decaying)
+        objective = problem.objective
+        if isinstance(tail, float):
+            objective = objective.with_tail(tail)
+        starts = _starts(problem, objective, init, problem.criterion.decaying)
         if method == "bfgs":
-            return QuasiNewton(problem.objective, observer, starts, *limits)
-        return LeastSquares(problem.objective, observer, starts, effort, *limits)
+            return QuasiNewton(objective, observer, starts, *limits)
+        search = Tradeoff if tail == "auto" else LeastSquares
+        return search(objective, observer, starts, effort, *limits)
 
-    return Method(method, build, Goal.RESPONSE if init is None else Goal.HANKEL, optimal=True)
+    return Method(
+        method, build, Goal.RESPONSE if init is None else Goal.HANKEL, optimal=True, tail=tail
+    )
 
 
 def _limits(maxiter: Any, rtol: Any, steps: int, tolerance: float) -> tuple[int, float]:

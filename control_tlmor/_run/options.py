@@ -29,10 +29,12 @@ def measure(
     response: Any = None,
     input_weight: Any = None,
     output_weight: Any = None,
-    tail: float = 0.0,
+    tail: float | Literal["auto"] | None = None,
 ) -> Criterion:
     """The criterion of a function that measures, and so has no constraints."""
-    criterion = Criterion(intervals, tail=tail)
+    # A tail that is zero or yet to be chosen asks as much of the system as any other.
+    factor = 0.0 if tail is None else tail if isinstance(tail, float) and tail else 1.0
+    criterion = Criterion(intervals, tail=factor)
     kind = arguments.choice(
         "impulse" if response is None else response, "response", ("impulse", "step")
     )

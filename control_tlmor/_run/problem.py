@@ -12,7 +12,7 @@ from .._dense.objective import Objective
 from .._dense.realization import EPS, Array, Realization
 from .._dense.response import Response
 from .._dense.splitting import has_gain, lost
-from .._dense.units import Units
+from .._dense.units import Units, fits_in_memory
 from .._input.systems import System
 from .._sparse.krylov import Summary
 from .doubts import Doubt, warn_if_drowned
@@ -91,6 +91,19 @@ class Problem:
         if not norm or (objective.horizon.infinite and math.isinf(error)):
             return None
         return error / norm
+
+    def errors_after(self, model: Realization, change: Array | None) -> tuple[float, float] | None:
+        """A model's error after the horizon and the norm there, if that is wanted and cheap."""
+        criterion, objective = self.criterion, self.objective
+        if not criterion.tail:
+            filters = [Response(w.model, criterion.hull) for w in criterion.weights[:3] if w]
+            wanted = criterion.constraints.stable and not (criterion.endless or self.projection)
+            if not (wanted and all(part.stable for part in (self.full, *filters))):
+                return None
+            if not fits_in_memory(objective.after.full):
+                return None
+        error = objective.after.distance(model, objective.no_change if change is None else change)
+        return error * self.unit, objective.after.response.norm * self.unit
 
     def lower_bound(self, order: int) -> float:
         """What the error of no model of this order goes below, in the user's units."""

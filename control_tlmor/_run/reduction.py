@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import control as ct
 import numpy as np
@@ -42,6 +42,7 @@ class Method:
     residualize: bool = False
     #: Whether it seeks the best model, so that a lower bound says something about it.
     optimal: bool = False
+    tail: float | Literal["auto"] | None = None
 
 
 class Result(NamedTuple):
@@ -105,7 +106,7 @@ class Reduction:
     def improved(self, order: int, errors: Sequence[float], iterations: int, stable: bool) -> None:
         """Show an improvement, and ask the callback whether to go on."""
         problem = self._problem
-        relative = errors[-1] * problem.unit / problem.norm
+        relative = errors[-1] * problem.unit / (problem.norm or math.inf)
         self._progress.note(f"r = {order + problem.kept.order}, relative error {relative:.3e}")
         if self._callback is None or self.stopped:
             return
@@ -170,7 +171,7 @@ class Reduction:
             message = f"D has changed; without D the error is {rest * problem.unit:.4e}"
         info = self._record(
             model.order,
-            [*outcome.trail, outcome.error],
+            [*outcome.trail, outcome.reported],
             outcome.iterations,
             outcome.converged,
             message,
@@ -178,6 +179,10 @@ class Reduction:
         )
         if self._method.optimal:
             info = replace(info, lower_bound=problem.lower_bound(info.order))
+        if after := problem.errors_after(model, outcome.feedthrough):
+            asked = self._method.tail
+            tail = outcome.tail or 0.0 if asked == "auto" else asked
+            info = replace(info, tail=tail, tail_error=after[0], tail_norm=after[1])
         if problem.criterion.name == "step" and problem.norm:
             return replace(info, step_error=info.relative_error)
         return replace(info, step_error=problem.step_error(model, outcome.feedthrough))

@@ -16,6 +16,8 @@ from .reduction import Result
 
 # A step error is worth a warning above this, if it is also this many times what was expected.
 POOR_STEP, SURPRISE = 0.25, 3.0
+# An error after the horizon that is below this share of the one on it is no cause for concern.
+FAINT = 0.01
 # A matched DC gain that is off by more than this share is reported.
 GAIN_MISSED = 1e-6
 
@@ -55,6 +57,18 @@ def warn_of_instability(problem: Problem, results: list[Result]) -> None:
             _warn_of_gained(problem, unstable)
         elif not problem.criterion.constraints.stable:
             _warn_of_lost(problem, results)
+
+
+def warn_of_tail(infos: list[ReductionInfo]) -> None:
+    """Warn once if the tail that was chosen leaves a model worse than none after the horizon."""
+    poor = [i for i in infos if (i.tail_error or 0) > max(i.tail_norm or 0, FAINT * i.error)]
+    if poor:
+        ratio = max((i.tail_error or 0) / (i.tail_norm or math.ulp(0)) for i in poor)
+        warn(
+            f"after tau the model of order {_orders(poor)} is worse than the zero model: its error "
+            f"there is {ratio:.3g} times the system's own response. Try a higher order, a longer "
+            "tau, or a larger tail such as tail=0.1; tl_tail_plot shows the choice"
+        )
 
 
 def warn_of_step(infos: list[ReductionInfo]) -> None:
@@ -106,7 +120,6 @@ def _tolerable_step(problem: Problem, info: ReductionInfo) -> float:
 def _warn_of_gained(problem: Problem, unstable: list[ReductionInfo]) -> None:
     if not unstable:
         return
-    remedy = "tl_h2opt(stable=True)" if unstable[0].method in ("tsia", "bfgs") else "stable=True"
     subject = "the system is stable but the model of order {} is unstable"
     if problem.kept.order:
         subject = "beside the poles that are kept, the model of order {} has unstable ones"
@@ -114,7 +127,8 @@ def _warn_of_gained(problem: Problem, unstable: list[ReductionInfo]) -> None:
     warn(
         subject.format(_orders(unstable))
         + ("" if diverged else ", so it is valid only up to tau")
-        + f". Use {remedy} for a stable model, or warn_unstable=False"
+        + ". Use tl_h2opt with tail='auto' for a model that follows the system after tau, or "
+        "with stable=True for one that only does not diverge; or use warn_unstable=False"
     )
 
 

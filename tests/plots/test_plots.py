@@ -146,3 +146,41 @@ def test_order_plot_of_the_step_error():
     for line, reduced in zip(plot.lines[0, 0], (ct.tl_balred(G, [1, 2], 2), fitted), strict=False):
         errors = [truth.weighted_error(G, R, 2.0, response="step") / norm for R in reduced]
         assert_allclose(line.get_ydata(), errors, rtol=1e-6)
+
+
+def test_a_model_that_diverges_leaves_once_and_is_marked():
+    plot = ct.tl_response_plot(LAGS, LAGS + 1e-4 / ((s - 3) ** 2 + 400), 1, past=6)
+    (low, high), values = plot.axes[0, 0].get_ylim(), plot.lines[0, 0][1].get_ydata()
+    assert np.count_nonzero((values < low) | (values > high)) == 1
+    assert np.isnan(values[-1])
+    assert len(plot.axes[0, 0].collections) == 1
+
+
+def test_each_interval_is_shaded_and_models_of_one_order_are_told_apart():
+    plot = ct.tl_response_plot(LAGS, [2 * LAGS, 3 * LAGS], [(0, 1), (2, 3)])
+    assert len(plot.axes[0, 0].patches) == 2
+    assert len({line.get_label() for line in plot.lines[0, 0]}) == 3
+
+
+def test_a_long_oscillation_is_drawn_by_its_peaks():
+    G = 100 / (s**2 + 0.02 * s + 1e4)
+    plot = ct.tl_response_plot(G, G, 50, past=0)
+    times, peaks = plot.axes[0, 0].lines[1].get_data()
+    assert plot.lines[0, 0][0].get_alpha() < 0.5
+    assert_allclose(peaks[:-1], np.exp(-0.01 * times[:-1]), 0.02)
+
+
+def test_a_method_keeps_its_colour_and_one_order_its_tick():
+    alone, both = (ct.tl_order_plot(LAGS, 1, 1, methods=m) for m in ("h2opt", ["balred", "h2opt"]))
+    assert alone.lines[0, 0][0].get_color() == both.lines[0, 0][1].get_color()
+    assert not np.any(alone.axes[1, 0].get_xticks() % 1)
+
+
+def test_the_trade_is_that_of_the_models():
+    G = LAGS + 1 / (s**2 + 0.3 * s + 9)
+    curve, stable, auto, optimal = ct.tl_tail_plot(G, 2, 1).lines[0, 0]
+    G, R = ct.ss(G), ct.tl_h2opt(G, 2, np.inf)
+    errors = np.array([truth.error(G, R, 1.0), truth.error_after(G, R, 1.0)])
+    assert_allclose(optimal.get_xydata()[0], errors / truth.error(G, None, 1.0), 1e-3)
+    assert 1 <= auto.get_xdata()[0] / stable.get_xdata()[0] <= 1.5
+    assert (np.diff(curve.get_ydata()) < 0).all()

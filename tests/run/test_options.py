@@ -43,7 +43,8 @@ def weight(rng, G, side):
 #: How each argument of tl_h2opt is drawn, given the stable part of the system. None leaves it out.
 OPTIONS = {
     "r": lambda rng, G: pick(rng, 4, 5, [4, 5]),
-    "tau": lambda rng, G: pick(rng, 2.0, 5.0, (1.0, 4.0), np.inf),
+    "tau": lambda rng, G: pick(rng, 2.0, 5.0, (1.0, 4.0), [(0, 1.0), (2.5, 4.0)], np.inf),
+    "tail": lambda rng, G: pick(rng, *[None] * 4, 0.01, 0.5, "auto"),
     "tol": lambda rng, G: pick(rng, None, None, None, 0.05),
     "response": lambda rng, G: pick(rng, "impulse", "step"),
     "input_weight": lambda rng, G: weight(rng, G, "input"),
@@ -66,6 +67,8 @@ def draw(seed):
     options = {
         key: value for key, rule in OPTIONS.items() if (value := rule(rng, rest)) is not None
     }
+    if options["tau"] == np.inf:
+        options.pop("tail", None)
     if "tol" in options:
         options["r"] = None
     if not dt and options["response"] == "impulse" and options.get("feedthrough") == "fit":
@@ -90,6 +93,9 @@ def check(rest, G, given, R, info, options):
         <= error + 1e-6 * norm
     )
     assert info.relative_error <= options.get("tol", np.inf)
+    if "tail" in options:
+        after = truth.error_after(rest, Rs, np.max(tau), **objective)
+        assert info.tail_error == pytest.approx(after, **close)
     if kept:
         assert R.A[0, 0] == pytest.approx(G.poles().real.max())
     if endless or "stable" in options or kept:
@@ -106,7 +112,9 @@ def test_options_drawn_at_random(seed):
     rest, G, options, sparse = draw(seed)
     given = SparseStateSpace(G.A, G.B, G.C, G.D, dt=G.dt) if sparse else G
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(did not converge|above the numerical order)")
+        warnings.filterwarnings(
+            "ignore", ".*(did not converge|above the numerical order|worse than the zero model)"
+        )
         models, infos = ct.tl_h2opt(given, full_output=True, warn_unstable=False, **options)
     if not isinstance(options["r"], list):
         models, infos = [models], [infos]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..target import NONE, UnresolvedError, log_peaks
 from .convolution import Convolution, Convolved, Kernel
 from .embedding import Embedding
 from .quadrature import Quadrature
-from .spectral import Spectrum, best_spectrum
+from .spectral import best_spectrum
 
 # Up to this many nodes plus one per state, sampling is no dearer than the closed forms.
 CHEAP_NODES = 500
@@ -98,21 +99,29 @@ class DirectRows(NamedTuple):
 
 
 class SpanRows:
-    """A weighted response on one span, times `factor` and in units of `size`."""
+    """A weighted response on one span. Its samples, in units of `size`, serve any factor."""
 
     def __init__(
-        self, response: Response, kernel: Kernel | None, factor: float, size: float, columns: int
+        self, response: Response, kernel: Kernel | None, size: float, columns: int
     ) -> None:
         self._horizon, self._response = response.horizon, response.shifted
         self._convolution = kernel and Convolution(kernel, response.horizon)
         self._fixed = self._convolution.exponents if self._convolution else NONE
-        self._factor, self._size, self._columns = factor, size / factor, columns
+        self._size, self._columns, self._factor, self._share = size, columns, 1.0, 1.0
+        self._spectrum = cache(partial(best_spectrum, self._response, size))
         self._quadrature = Quadrature(self._response, self._size, response.exponents, self._fixed)
+
+    def scaled(self, factor: float, size: float) -> SpanRows:
+        """The rows times a factor, in units of another size."""
+        other = copy.copy(self)
+        other._factor, other._share = factor, factor * self._size / size
+        return other
 
     def block(self, exponents: Array, candidates: Array, logs: Array, error: float) -> Block:
         """The block for these modes, each times exp(`logs`)."""
         s, (start, length, *_) = np.concatenate([exponents, candidates]), self._horizon
-        logs = logs + np.log(self._factor)
+        logs, share = logs + np.log(self._factor), self._share
+        error /= share
         modes: Unmixed | Convolved
         if self._convolution:
             stencil = self._convolution.stencil(s)
@@ -124,25 +133,23 @@ class SpanRows:
             factors = np.exp(s * start + log_peaks(s, length) + logs)
             fixed = np.zeros((len(rows.values), 1))
             modes = Unmixed(rows.values, rows.slopes, factors, start, fixed)
-        data, resolved = rows.response.reshape(-1, self._columns), rows.resolved[: len(s)]
-        return Block(modes, data, resolved, rows.remainder, rows.noise, rows.grid, self._factor)
-
-    @cached_property
-    def _spectrum(self) -> Spectrum | None:
-        return best_spectrum(self._response, self._size)
+        data, resolved = share * rows.response.reshape(-1, self._columns), rows.resolved[: len(s)]
+        remainder, noise = share**2 * rows.remainder, share**2 * rows.noise
+        return Block(modes, data, resolved, remainder, noise, rows.grid, self._factor)
 
     def _embed(self, exponents: Array, candidates: Array, error: float) -> Embedding:
         """The cheapest embedding that can tell relative errors of the size `error` apart."""
         (n, m), p = self._response.model.B.shape, len(self._response.model.C)
         embedding = self._quadrature.embed(exponents, candidates, CHEAP_NODES + n)
         if embedding is None:
-            digits = error**2 / max(self._spectrum.noise, 1e-300) if self._spectrum else 0
+            spectrum = self._spectrum()
+            digits = error * error / max(spectrum.noise, 1e-300) if spectrum else 0
             if digits < FAIR_DIGITS:
                 most = min(MOST_NODES, MOST_SAMPLES // (m * max(p, 2 * len(exponents))))
                 limit = max(FAIR_NODES, most if digits < LEAST_DIGITS else 0)
                 embedding = self._quadrature.embed(exponents, candidates, limit)
         if embedding is not None:
             return embedding
-        if self._spectrum is None:
+        if spectrum is None:
             raise UnresolvedError
-        return self._spectrum.embed(exponents, candidates, self._fixed)
+        return spectrum.embed(exponents, candidates, self._fixed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Hashable, Sequence
 from functools import reduce
@@ -73,34 +74,46 @@ class ResponseTarget:
 
     def __init__(self, objective: Objective) -> None:
         self._whitened = whitened(objective)
-        self.objective = objective = self._whitened.objective
-        criterion, horizon, size = objective.criterion, objective.horizon, objective.size
+        objective = self._whitened.objective
+        criterion, horizon = objective.criterion, objective.horizon
         self.transposed = _is_better_transposed(objective)
         weights = criterion.weights.transposed() if self.transposed else criterion.weights
         self.outputs, self.inputs = shape = objective.D.shape[:: -1 if self.transposed else 1]
         time = Horizon(0, math.inf if criterion.endless else horizon.end, horizon.discrete)
         kernel = None if weights.trivial else Kernel.of(weights, shape, time)
         self.mixed = kernel.D.shape[1] if kernel else 1
-        columns, self._free_D = (
-            objective.D.size // self.mixed,
-            criterion.constraints.fit_feedthrough,
-        )
-
-        self._rows: list[GainRows | DirectRows | SpanRows] = []
+        self._kernel, self._free_D = kernel, criterion.constraints.fit_feedthrough
         self._constraints = self.mixed * criterion.constraints.match_dc
+        self._columns = objective.D.size // self.mixed
+        self._own = horizon.exponents(kernel.poles) if kernel else NONE
+        self._origin = 0.0 if len(self._own) else horizon.start
+        self._spans: list[SpanRows] = []
+        size = math.hypot(*(span.response.norm for span in objective.intervals))
+        for _, span in objective.terms:
+            response = span.response.dual if self.transposed else span.response
+            unit = max(size, span.response.norm) or objective.size
+            self._spans.append(SpanRows(response, kernel, unit, self._columns))
+        self._aim_at(objective)
+
+    def with_tail(self, tail: float) -> ResponseTarget:
+        """The target of an objective that has a tail, for another one. It shares the samples."""
+        other = copy.copy(self)
+        other._aim_at(self.objective.with_tail(tail))
+        return other
+
+    def _aim_at(self, objective: Objective) -> None:
+        self.objective, self.region = objective, _region(objective, self._own)
+        self._data: dict[Hashable, Data] = {}
+        self._rows: list[GainRows | DirectRows | SpanRows] = []
+        horizon, size, columns = objective.horizon, objective.size, self._columns
         if self._constraints:
             gain = (objective.gain if self.transposed else objective.gain.T).reshape(-1, columns)
             weight = PENALTY * size / objective.gain_scale
             self._rows.append(GainRows(gain / size, weight, horizon.dc_point))
         if self._free_D and horizon.discrete and horizon.direct:
-            self._rows.append(DirectRows(kernel.D if kernel else np.eye(1), columns))
-        for factor, span in objective.terms:
-            response = span.response.dual if self.transposed else span.response
-            self._rows.append(SpanRows(response, kernel, factor, size, columns))
-        own = horizon.exponents(kernel.poles) if kernel else NONE
-        self.region = _region(objective, own)
-        self._origin = 0.0 if len(own) else horizon.start
-        self._data: dict[Hashable, Data] = {}
+            self._rows.append(DirectRows(self._kernel.D if self._kernel else np.eye(1), columns))
+        for (factor, _), rows in zip(objective.terms, self._spans, strict=False):
+            self._rows.append(rows.scaled(factor, size))
 
     def basis(self, exponents: Array, error: float, candidates: Array = NONE) -> Stack:
         """See `Target`."""

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache, partial
 
-from ..._dense.balancing import Balancing, time_limited
-from ..._dense.realization import Realization
+import numpy as np
+
+from ..._dense.balancing import Balancing
+from ..._dense.realization import Array, Realization
 from ..._dense.response import Response
 from .response import ResponseTarget
 
@@ -24,6 +26,10 @@ class Truncations:
 
     def __init__(self, target: ResponseTarget) -> None:
         self._target, self._objective = target, target.objective
+        # The response of a step has an end only if it is taken less its final value.
+        self._span = (
+            self._objective.terms[-1][1] if self._objective.criterion.tail else self._objective.hull
+        )
         self._limited, self._weighted = cache(self._limit), cache(self._weigh)
 
     def __call__(self, order: int, number: int) -> list[Maker]:
@@ -38,11 +44,12 @@ class Truncations:
 
     def _kinds(self, order: int, fraction: float) -> list[Maker]:
         """Truncations that differ in how they treat the weights."""
-        full, (response, states, _) = self._objective.full, self._objective.hull.weighted
+        full, (response, states, _) = self._objective.full, self._span.weighted
         kinds = [(partial(self._limited, full, fraction), order)]
-        if response is not full and states is not None:
+        weights = self._objective.criterion.weights
+        if not weights.trivial and states is not None:
             kinds.insert(0, (partial(self._weighted, fraction), order))
-        if response is not full and not any(self._objective.criterion.weights[:2]):
+        if not (weights.trivial or weights.left or weights.right):
             surplus = max(response.model.order - full.model.order, 0)
             kinds.insert(0, (partial(self._limited, response, fraction), order + surplus))
         return [partial(self._truncated, *kind) for kind in kinds]
@@ -59,13 +66,23 @@ class Truncations:
         return self._truncated(partial(Balancing, full.model, Zc[states], Zo[states]), order)
 
     def _limit(self, response: Response, fraction: float) -> Balancing:
-        horizon = response.horizon
-        if fraction < 1 and not horizon.start and response.lifetime <= horizon.length * fraction:
-            return self._limited(response, 1)
-        return time_limited(response.part(fraction) if fraction < 1 else response)
+        return Balancing(*self._factors(response, fraction))
 
     def _weigh(self, fraction: float) -> Balancing:
         """The weighted balancing of Enns (1984): the system's rows of the weighted factors."""
-        response, states, _ = self._objective.hull.weighted
-        part = response.part(fraction)
-        return Balancing(self._objective.full.model, part.factor[states], part.dual.factor[states])
+        response, states, _ = self._span.weighted
+        _, Zc, Zo = self._factors(response, fraction)
+        return Balancing(self._objective.full.model, Zc[states], Zo[states])
+
+    def _factors(self, response: Response, fraction: float) -> tuple[Realization, Array, Array]:
+        """Gramian factors for the first part of the horizon, and for a tail those for all time."""
+        horizon, tail = self._objective.horizon, self._objective.criterion.tail
+        part = response if response.horizon == horizon else response.during(horizon)
+        if horizon.start or part.lifetime > horizon.length * fraction:
+            part = part.part(fraction)
+        if not tail:
+            return part.model, part.factor, part.dual.factor
+        whole, share = part.on(0, np.inf), min(tail, 1)
+        pairs = (part, whole), (part.dual, whole.dual)
+        Zc, Zo = (np.hstack([(1 - share) * a.factor, share * b.factor]) for a, b in pairs)
+        return part.model, Zc, Zo
