@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ from .realization import EPS, Array, power_of_two, triangle
 RANK_TOLERANCE = 4 * EPS
 # A factor this narrow is cheaper to carry than to compress.
 NARROW = 48
+# One with this share of full rank gains too little from pivoting, which halves the speed of QR.
+FULL = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,20 @@ class _Rung:
     """A factor: the leading columns of a wider one times `rotation`, if there is one."""
 
     Z: Array
-    rotation: Array | None
+    reflectors: tuple[Array, Array] | None
+
+    @cached_property
+    def rotation(self) -> Array | None:
+        """The product of the reflectors, which only a follower needs."""
+        if self.reflectors is None:
+            return None
+        vectors, factors = self.reflectors
+        width, rank = vectors.shape
+        if not rank:
+            return np.eye(width)
+        Q = np.zeros((width, width), order="F")
+        Q[:, :rank] = vectors
+        return np.asarray(lapack.dorgqr(Q, factors, 64 * width, True)[0])
 
     def follow(self, within: Array, beyond: Array) -> tuple[Array, Array]:
         """Other trajectories in this factor's coordinates, and a factor of what is left of them."""
@@ -93,7 +109,7 @@ class Ladder:
     def _join(self, level: int, first: _Rung, second: _Rung) -> _Rung:
         if (first, second) not in self._joins:
             wide = np.hstack([first.Z, self._flow.apply(level, second.Z)])
-            self._joins[first, second] = _compressed(wide)
+            self._joins[first, second] = _compressed(wide, first.Z.shape[1] >= FULL * len(wide))
         return self._joins[first, second]
 
 
@@ -103,7 +119,7 @@ def on_cell(flow: Flow, entry: Array, width: float) -> Array:
     return np.hstack([*flow.cell_states(entry, width) * roots])
 
 
-def _compressed(Z: Array) -> _Rung:
+def _compressed(Z: Array, full: bool = False) -> _Rung:
     """A factor of Z Zᵀ with few columns, each row accurate relative to its own size."""
     n, width = Z.shape
     if width <= min(NARROW, max(2 * n, NARROW // 2)):
@@ -111,14 +127,17 @@ def _compressed(Z: Array) -> _Rung:
             raise OverflowError("the response overflows")
         return _Rung(Z, None)
     if not n:
-        return _Rung(Z[:, :0], np.eye(width))
+        return _Rung(Z[:, :0], (Z.T, np.zeros(0)))
     largest = abs(Z).max(axis=1)
     if not np.isfinite(largest).all():
         raise OverflowError("the response overflows")
     sizes = power_of_two(largest)[:, None]
-    packed, pivots, reflectors, _, _ = lapack.dgeqp3((Z / sizes).T, 66 * n + 64, overwrite_a=True)
+    if full and width >= n:
+        packed, factors, _, _ = lapack.dgeqrf((Z / sizes).T, 64 * n, overwrite_a=True)
+        return _Rung(np.triu(packed[:n]).T * sizes, (packed, factors))
+    packed, pivots, factors, _, _ = lapack.dgeqp3((Z / sizes).T, 66 * n + 64, overwrite_a=True)
     diagonal = abs(packed.diagonal())
     rank = max(int(np.count_nonzero(diagonal > RANK_TOLERANCE * diagonal[0])), 1)
-    narrow, Q = np.empty((n, rank)), np.zeros((width, width), order="F")
-    narrow[pivots - 1], Q[:, :rank] = np.triu(packed[:rank]).T, packed[:, :rank]
-    return _Rung(narrow * sizes, lapack.dorgqr(Q, reflectors[:rank], 64 * width, True)[0])
+    narrow = np.empty((n, rank))
+    narrow[pivots - 1] = np.triu(packed[:rank]).T
+    return _Rung(narrow * sizes, (packed[:, :rank].copy(), factors[:rank]))

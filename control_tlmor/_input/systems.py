@@ -17,6 +17,7 @@ from .._sparse.constraints import eliminated, separated
 from .._sparse.factorization import regular_factors
 from .._sparse.finite import FinitePart
 from .._sparse.solvers import SOLVERS, SolverName, is_invertible
+from .._sparse.structure import Structure
 from . import arguments, matrices, time_base
 from .fractions import Converted, from_coefficients, from_roots
 from .sparse_system import SparseStateSpace
@@ -36,7 +37,8 @@ class System:
 
     A transfer function has a `perturbed`: the system that it would be, had its coefficients been
     rounded otherwise. With a singular E there is a `finite` part: B and C then concern that
-    alone, and D holds what the constraints pass on.
+    alone, and D holds what the constraints pass on. A structure whose only constraints are
+    `massless` nodes has none, since its projection obeys them unasked.
     """
 
     A: Any
@@ -51,6 +53,7 @@ class System:
     perturbed: Realization | None = None
     solver: SolverName = "auto"
     finite: FinitePart | None = None
+    massless: bool = False
 
     @property
     def order(self) -> int:
@@ -64,6 +67,8 @@ class System:
 
     def realization(self) -> Realization:
         """The dense matrices, with any mass matrix solved for and any constraints eliminated."""
+        if self.massless:
+            return with_finite_part(self, "sys").realization()
         if self.finite:
             return eliminated(self.A, self.B, self.C, self.finite)
         A, B = matrices.dense(self.A, "A"), self.B
@@ -187,13 +192,22 @@ def _prepared(sys: SystemLike, name: str) -> System:
                 f"{name} has a singular or badly conditioned E, which takes a factorisation: "
                 "use solver='auto'"
             )
+        structure = Structure.of(system.A, system.E, system.B) if system.dt == 0 else None
+        if structure and structure.follows_statically(system.B):
+            return replace(system, solver="direct", massless=True)
+    return with_finite_part(system, name)
+
+
+def with_finite_part(system: System, name: str) -> System:
+    """A system with a singular E, separated from its constraints."""
+    with computing():
         finite, B, C, D, doubt = separated(system.A, system.E, system.B, system.C, name)
     if not doubt <= SEPARABLE:
         warn(
             f"the constraints of {name} are so ill conditioned that its response is uncertain by "
             f"about {min(doubt, 1):.0e}: eliminate the algebraic states first"
         )
-    return replace(system, B=B, C=C, D=system.D + D, solver="direct", finite=finite)
+    return replace(system, B=B, C=C, D=system.D + D, solver="direct", finite=finite, massless=False)
 
 
 def _warn_without_time_base(system: System, name: str) -> None:
@@ -217,6 +231,7 @@ def to_dense(
             f"is {MOST_STATESPACE_STATES:,}): use sparse=True"
         )
     system = _prepared(sys, "the model")
+    system = with_finite_part(system, "the model") if system.massless else system
     with computing():
         model = Realization(*matrices.state_space(*system.realization(), system.D)[:3])
     # Without its constraints the state is another one.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,8 @@ import scipy.sparse as sp
 
 from .._dense.criterion import Criterion
 from .._dense.realization import Realization
+from .._dense.splitting import Parts
+from .._dense.stability import disagreement
 from .._dense.units import UNSTABLE_REMEDY, HorizonTooLongError, UnstableError
 from .._host.guard import warn
 from .._host.progress import progress_bar
@@ -83,8 +86,20 @@ class Approximation:
         most = int(BASIS_SHARE * n) if self._optional else n
         self.projection = Projection(descriptor, fidelity, tick, most)
         self.refine(ROUGH)
-        if self.problem.kept.order:  # which goes into the model as it is
-            self.refine(AIM)
+        self._settle_kept_part()
+
+    def _settle_kept_part(self) -> None:
+        """Refine until the unstable part stays as it is, for it goes into the model unreduced."""
+        drift, discrete = math.inf, self._system.discrete
+        while (
+            self.projection and not self.projection.damped and (before := self.problem.kept).order
+        ):
+            if not self.refine(max(self.projection.estimate / 2, AIM)):
+                return
+            parts = Parts(self.problem.kept, self.problem.units.external(self.problem.full.model))
+            last, drift = drift, disagreement(parts, before, discrete)
+            if drift <= AIM or ACCEPTED > drift > last:  # which is rounding
+                return
 
     def refine(self, accuracy: float) -> bool:
         """Make the objective accurate to this share of its size if possible; say if it changed."""

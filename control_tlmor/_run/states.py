@@ -10,7 +10,7 @@ from .._dense.criterion import Criterion
 from .._dense.gramians import gramian
 from .._dense.realization import Array, triangle
 from .._host.guard import finite
-from .._input.systems import System
+from .._input.systems import System, with_finite_part
 from .._sparse.fidelity import Fidelity, Goal
 from .approximation import Approximation, settled
 
@@ -34,6 +34,7 @@ def state_factor(system: System, criterion: Criterion, observed: bool) -> Array:
 
 
 def _settled(system: System, criterion: Criterion, observed: bool) -> Approximation:
+    system = with_finite_part(system, "sys") if system.massless else system
     if observed:
         E = None if system.E is None else system.E.T
         dual = system.finite and system.finite.transposed()

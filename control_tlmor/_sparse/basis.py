@@ -1,14 +1,14 @@
-"""An orthonormal basis that grows, and the Galerkin projection on it."""
+"""An orthonormal basis that grows, and matrices compressed to it."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import daxpy
 
-from .._dense.realization import EPS, Array, Realization
-from .descriptor import Descriptor
-from .factorization import is_symmetric
-from .pencil import Pencil
+from .._dense.realization import Array
 
 # Vectors are stored in chunks of this many, so that growing never copies the basis.
 CHUNK = 32
@@ -25,17 +25,12 @@ class IndefiniteError(ArithmeticError):
 
 
 class Basis:
-    """Vectors V with Vᵀ G E V = I, so that the projected system has no mass matrix."""
+    """Vectors V with Vᵀ `energy` V = I. `admissible` projects vectors on where they must lie."""
 
-    def __init__(self, system: Descriptor, pencil: Pencil) -> None:
-        self._system, self._weight = system, pencil.weight
-        self._energy = (pencil.weight @ pencil.E).tocsr()
+    def __init__(self, energy: Any, admissible: Callable[[Array], Array] | None = None) -> None:
+        self.energy, self._admissible = energy.tocsr(), admissible
         self._chunks: list[Array] = []
         self.size = 0
-        self._symmetric = is_symmetric(pencil.weight @ system.A, 2 * EPS)
-        self._signals = np.hstack([pencil.weight @ system.B, system.C.T])
-        self._A: Array = np.zeros((0, 0))
-        self._ends: Array = np.zeros((0, self._signals.shape[1]))
 
     def extend(self, *blocks: Array) -> list[Array]:
         """Add what is new in each block, and return that. They share their passes over V."""
@@ -46,16 +41,16 @@ class Basis:
         vectors[abs(vectors) < NEGLIGIBLE] = 0
         # Gram-Schmidt twice is enough. A unit vector that loses half again was noise.
         for first in (True, False):
-            images = self._energy @ vectors.T
+            images = self.energy @ vectors.T
             floors = np.full(len(vectors), 0.5)
             if first:
                 floors = DEPENDENT * np.sqrt(abs(np.einsum("ij,ji->i", vectors, images)))
-            vectors -= self._combine(self._coordinates(images))
+            vectors -= self.lift(self.products(images)).T
             vectors, kept = self._orthonormal(vectors, floors)
             owners = owners[kept]
-            if first and self._system.finite and kept:
+            if first and self._admissible and kept:
                 # Cancellation has magnified the rounding errors that break the constraints.
-                vectors = np.ascontiguousarray(self._system.finite.states(vectors.T).T)
+                vectors = np.ascontiguousarray(self._admissible(vectors.T).T)
         for vector in vectors:
             if not self.size % CHUNK:
                 self._chunks.append(np.empty((CHUNK, len(vector))))
@@ -63,24 +58,25 @@ class Basis:
             self.size += 1
         return [vectors[owners == k].T for k in range(len(blocks))]
 
-    def project(self) -> Realization:
-        """The system on the basis as it stands. Only what is new is computed."""
-        done = len(self._A)
-        self._A = np.pad(self._A, (0, self.size - done))
-        for first, rows in zip(range(0, self.size, CHUNK), self._filled(), strict=True):
-            new = rows[max(done - first, 0) :]
-            if new.size:
-                span = slice(max(done, first), first + len(rows))
-                self._A[:, span] = column = self._coordinates(self._times(new.T, False))
-                row = column if self._symmetric else self._coordinates(self._times(new.T, True))
-                self._A[span, :] = row.T
-                self._ends = np.vstack([self._ends, new @ self._signals])
-        B, C = np.hsplit(self._ends, [self._system.B.shape[1]])
-        return Realization(self._A, B, C.T)
+    def products(self, X: Array) -> Array:
+        """Vᵀ X."""
+        return np.vstack([np.zeros((0, X.shape[1])), *(rows @ X for rows in self.since(0))])
 
     def lift(self, coordinates: Array) -> Array:
         """V times the coordinates."""
-        return self._combine(coordinates).T
+        total = np.zeros((coordinates.shape[1], self.energy.shape[0]))
+        for k, rows in enumerate(self.since(0)):
+            total += coordinates[k * CHUNK : k * CHUNK + len(rows)].T @ rows
+        return total.T
+
+    def since(self, first: int) -> list[Array]:
+        """The vectors from this one on, as the rows of a few arrays."""
+        starts = range(0, self.size, CHUNK)
+        parts = (
+            chunk[max(first - start, 0) : self.size - start]
+            for start, chunk in zip(starts, self._chunks, strict=True)
+        )
+        return [rows for rows in parts if len(rows)]
 
     def _orthonormal(self, vectors: Array, floors: Array) -> tuple[Array, list[int]]:
         """The rows made orthonormal in place, but for those that fall below their floor."""
@@ -88,26 +84,29 @@ class Basis:
         for k, (vector, floor) in enumerate(zip(vectors, floors, strict=True)):
             for other, image in images.items():
                 daxpy(vectors[other], vector, a=-(image @ vector))
-            if (norm := _norm(vector, image := self._energy @ vector)) > floor:
+            if (norm := _norm(vector, image := self.energy @ vector)) > floor:
                 vector /= norm
                 images[k] = image / norm
         return vectors if len(images) == len(vectors) else vectors[[*images]], [*images]
 
-    def _filled(self) -> list[Array]:
-        return [chunk[: self.size - k * CHUNK] for k, chunk in enumerate(self._chunks)]
 
-    def _coordinates(self, X: Array) -> Array:
-        return np.vstack([np.zeros((0, X.shape[1])), *(rows @ X for rows in self._filled())])
+class Compression:
+    """Vᵀ X V for a growing basis and a matrix or operator X. Only what is new is computed."""
 
-    def _combine(self, coordinates: Array) -> Array:
-        total = np.zeros((coordinates.shape[1], self._energy.shape[0]))
-        for k, rows in enumerate(self._filled()):
-            total += coordinates[k * CHUNK : (k + 1) * CHUNK].T @ rows
-        return total
+    def __init__(self, basis: Basis, X: Any, symmetric: bool) -> None:
+        self._basis, self._X, self._symmetric = basis, X, symmetric
+        self._known: Array = np.zeros((0, 0))
 
-    def _times(self, X: Array, transposed: bool) -> Array:
-        A, G = self._system.A, self._weight
-        return np.asarray(A.T @ (G.T @ X) if transposed else G @ (A @ X))
+    def __call__(self) -> Array:
+        """Its present value."""
+        basis, done = self._basis, len(self._known)
+        known = np.pad(self._known, (0, basis.size - done))
+        for rows in basis.since(done):
+            span = slice(done, done := done + len(rows))
+            known[:, span] = column = basis.products(self._X @ rows.T)
+            known[span, :] = (column if self._symmetric else basis.products(self._X.T @ rows.T)).T
+        self._known = known
+        return known
 
 
 def _norm(vector: Array, image: Array) -> float:

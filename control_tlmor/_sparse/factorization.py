@@ -1,7 +1,8 @@
-"""LU factorisations, and the test for a singular matrix."""
+"""The choice of a factorisation, and the test for a singular matrix."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,7 +11,8 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from .._dense.realization import EPS, Array, generic
-from .fill import require_memory
+from . import cholesky
+from .fill import CHOLESKY_BYTES, LU_BYTES, SMALL, Mesh, require_memory
 
 # Finite-element matrices keep their fill-reducing order if a pivot may be this much smaller
 # than the largest in its column.
@@ -45,14 +47,43 @@ def factorize(matrix: Any) -> Factors:
         if zero_pivot:
             raise np.linalg.LinAlgError("singular matrix")
         return lambda right, transposed=False: lapack.dgttrs(*parts, right, "NT"[transposed])[0]
-    require_memory(matrix)
+    solid = matrix.shape[0] >= SMALL and Mesh.of(matrix).solid
+    order = cholesky.dissection(matrix) if solid else None
+    sign = np.sign(bands[1][0])
+    if solid and (sign * bands[1] > 0).all() and is_symmetric(matrix) and cholesky.is_available():
+        require_memory(matrix, order, CHOLESKY_BYTES)
+        with suppress(np.linalg.LinAlgError):
+            solve = cholesky.cholesky(sign * matrix, order)
+            return lambda right, transposed=False: sign * solve(right)
     pattern = matrix != 0
     # Ordering on A + Aᵀ halves the fill of a grid, provided that the pivots stay on the diagonal.
     on_diagonal = abs(bands[1]) >= PIVOT_THRESHOLD * largest(matrix, 0)
-    options: dict[str, Any] = {}
-    if on_diagonal.all() and pattern.multiply(pattern.T).nnz >= pattern.nnz / 2:
-        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": PIVOT_THRESHOLD}
-        options["options"] = {"SymmetricMode": True}
+    if not (on_diagonal.all() and pattern.multiply(pattern.T).nnz >= pattern.nnz / 2):
+        require_memory(matrix, None, LU_BYTES)
+        return _lu(matrix)
+    require_memory(matrix, order, LU_BYTES)
+    options = {"diag_pivot_thresh": PIVOT_THRESHOLD, "options": {"SymmetricMode": True}}
+    if order is None:
+        return _lu(matrix, permc_spec="MMD_AT_PLUS_A", **options)
+    ordered, back = _lu(matrix[order][:, order], permc_spec="NATURAL", **options), order.argsort()
+    return lambda right, transposed=False: ordered(right[order], transposed)[back]
+
+
+def is_definite(matrix: Any) -> bool:
+    """Whether a symmetric sparse matrix is positive definite by more than rounding."""
+    diagonal = matrix.diagonal()
+    if not ((diagonal > 0).all() and cholesky.is_available()):
+        return False
+    if (2 * diagonal > (1 + SYMMETRIC) * row_sums(matrix)).all():
+        return True
+    try:
+        cholesky.cholesky(matrix - SYMMETRIC * sp.diags(diagonal), None)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _lu(matrix: Any, **options: Any) -> Factors:
     try:
         factors = splu(matrix, **options, **SUPERNODES)
     except (RuntimeError, MemoryError, SystemError) as error:
@@ -98,6 +129,11 @@ def largest(matrix: Any, axis: int) -> Array:
     """The largest modulus in each column, or with `axis` 1 in each row."""
     values = abs(matrix).max(axis=axis)
     return np.ravel(values.toarray() if sp.issparse(values) else values)
+
+
+def row_sums(matrix: Any) -> Array:
+    """The sum of the moduli in each row."""
+    return np.asarray(abs(matrix) @ np.ones(matrix.shape[1]))
 
 
 def is_symmetric(matrix: Any, tolerance: float = SYMMETRIC) -> bool:

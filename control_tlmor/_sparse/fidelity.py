@@ -65,8 +65,13 @@ class Fidelity(NamedTuple):
         """Whether anything is asked of the response long after any horizon."""
         return self.lasting or self.match_dc or self.criterion.constraints.stable
 
-    def change(self, model: Realization, previous: Realization, resolution: float) -> float:
-        """The relative distance of a projection from an earlier one."""
+    def change(
+        self, model: Realization, previous: Realization, resolution: float, damped: bool
+    ) -> float:
+        """The relative distance of a projection from an earlier one.
+
+        Unless the system is known to be `damped`, only its whole response shows all that is not.
+        """
         if self.goal is Goal.STATE:
             model = model._replace(C=np.eye(model.order))
             previous = previous._replace(C=np.eye(model.order, previous.order))
@@ -74,7 +79,9 @@ class Fidelity(NamedTuple):
             return self._gap(self.criterion, model, previous)
         discrete = self.criterion.hull.discrete
         new, old = (split(side, discrete, resolution=resolution) for side in (model, previous))
-        criteria = self.criterion, Criterion((Horizon(0, math.inf, discrete),))
+        criteria = [self.criterion]
+        if self.ordinary or self.criterion.tail or not damped:
+            criteria.append(Criterion((Horizon(0, math.inf, discrete),)))
         gaps = [self._gap(criterion, new.stable, old.stable) for criterion in criteria]
         return max(*gaps, disagreement(new, old.unstable, discrete))
 

@@ -18,10 +18,15 @@ from .._dense.realization import Array
 # Costs are in the time that a product with a vector takes for one entry of a matrix. On grids
 # SuperLU takes this many for the cube of a separator's size, and this many for each row.
 CUBIC, LINEAR = 5.0, 2000.0
-# Its factors have this many entries for the square of that size, and for each entry of the matrix,
+# CHOLMOD takes this share of the first.
+CHOLESKY = 0.15
+# From this cube on, for each entry of the matrix, CHOLMOD and METIS repay their slower solves
+# and the ordering. Plates are below it, and bars and blocks above.
+SOLID = 300
+# LU factors have this many entries for the square of that size, and for each entry of the matrix,
 SQUARE, SPREAD = 30.0, 10.0
-# and it needs this many bytes for each while it grows them.
-BYTES = 16
+# and SuperLU needs this many bytes for each while it grows them. CHOLMOD keeps one of the two.
+LU_BYTES, CHOLESKY_BYTES = 16, 6
 # A matrix of fewer rows has room even if it fills up, so it is not examined.
 SMALL = 5000
 # The fill of an ordering is estimated from this many of its columns.
@@ -61,37 +66,44 @@ class Mesh(NamedTuple):
         return min(SQUARE * self.width**2 + SPREAD * self.entries, self.rows**2)
 
     @property
+    def solid(self) -> bool:
+        """Whether the dense blocks are most of the work, as in three dimensions."""
+        return self.width**3 > SOLID * self.entries
+
+    @property
     def product(self) -> float:
         """The cost of one step of a Krylov method."""
         return self.entries + 8.0 * self.rows
 
-    def direct(self, solves: float) -> float:
+    def direct(self, solves: float, symmetric: bool) -> float:
         """The cost of one factorisation and some solves."""
-        return CUBIC * self.width**3 + LINEAR * self.rows + solves * self.fill
+        cubic = CUBIC * (CHOLESKY if symmetric else 1)
+        return cubic * self.width**3 + LINEAR * self.rows + solves * self.fill
 
 
-def require_memory(matrix: Any) -> None:
-    """Raise MemoryError if the factors will not fit. SuperLU would be killed on the way."""
+def require_memory(matrix: Any, order: Array | None, size: int) -> None:
+    """Raise MemoryError if factors of `size` bytes an entry will not fit, before being killed."""
     if matrix.shape[0] < SMALL:
         return
     free = available_memory()
-    if BYTES * matrix.shape[0] ** 2 < free or BYTES * Mesh.of(matrix).fill < free / 4:
+    if size * matrix.shape[0] ** 2 < free or size * Mesh.of(matrix).fill < free / 4:
         return
-    if (needed := BYTES * counted_fill(matrix)) > free:
+    if (needed := size * counted_fill(matrix, order)) > free:
         raise MemoryError(
-            f"a sparse LU factorisation would need about {needed / 2**30:.1f} GiB, and "
-            f"{free / 2**30:.1f} GiB are free: use a coarser model, or let solver='auto' iterate, "
-            "which it can unless E is singular"
+            f"a sparse factorisation would need about {needed / 2**30:.1f} GiB of memory, and "
+            f"{free / 2**30:.1f} GiB are free: use a coarser model, or let solver='auto' or "
+            "'iterative' iterate, which is slow for a solid and needs an invertible E"
         )
 
 
-def counted_fill(matrix: Any) -> float:
-    """The entries of the factors in the minimum-degree order, from a sample of their columns."""
+def counted_fill(matrix: Any, order: Array | None = None) -> float:
+    """The entries of the LU factors in an order, or that of minimum degree, from some columns."""
     n, graph = matrix.shape[0], sp.csc_matrix(((matrix != 0) + (matrix != 0).T) * 1.0)
-    # An incomplete factorisation that drops everything is the only way to get at the ordering.
-    options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}, "relax": 1}
-    dominant = sp.csc_matrix(graph + 1e3 * n * sp.identity(n))
-    order = np.argsort(spilu(dominant, 0.5, 1, diag_pivot_thresh=0, **options).perm_c)
+    if order is None:
+        # An incomplete factorisation that drops everything is the only way to get at this one.
+        options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}, "relax": 1}
+        dominant = sp.csc_matrix(graph + 1e3 * n * sp.identity(n))
+        order = np.argsort(spilu(dominant, 0.5, 1, diag_pivot_thresh=0, **options).perm_c)
     graph = sp.csr_matrix(graph[order][:, order])
     # The last columns are the full ones, so the samples crowd there.
     ends = np.unique(np.geomspace(1, n, SAMPLES).astype(int))

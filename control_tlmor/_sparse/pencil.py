@@ -17,6 +17,7 @@ from .._dense.realization import Array
 from .descriptor import Descriptor
 from .factorization import is_symmetric, largest
 from .solvers import Solve, Solvers
+from .structure import second_order_parts
 
 # Balancing stops when no unit changes by more than this factor, or after this many sweeps,
 SETTLED, SWEEPS = 1.05, 200
@@ -77,7 +78,11 @@ class Pencil:
 
 
 class SecondOrderPencil(Pencil):
-    """The pencil of M q'' + D q' + K q in the state (q, q'), factorised at half the size."""
+    """The pencil of M q'' + D q' + K q in the state (q, q'), factorised at half the size.
+
+    It serves where a basis of displacements does not: for constraints, unsymmetric M or K,
+    and Gramians.
+    """
 
     @property
     def resolution(self) -> float:
@@ -87,9 +92,8 @@ class SecondOrderPencil(Pencil):
     def __init__(
         self, system: Descriptor, solvers: Solvers, trust_symmetry: bool, rate: float
     ) -> None:
-        self.A, self.E = A, E = sp.csr_matrix(system.A), sp.csr_matrix(system.E)
-        h = A.shape[0] // 2
-        self._M, self._D, self._K = M, D, K = E[h:, h:], -A[h:, h:], -A[h:, :h]
+        self.A, self.E = system.A, system.E
+        self._M, self._D, self._K = M, D, K = second_order_parts(system.A, system.E)
         self._solvers, mass, finite = solvers, M.diagonal(), system.finite
         ratios = finite.speed**2 if finite else abs(K).sum(axis=1) / abs(M).sum(axis=1)
         self._stiffness = stiffness = float(np.max(ratios))
@@ -105,7 +109,7 @@ class SecondOrderPencil(Pencil):
             self.speed = max(math.sqrt(stiffness), damping)
         # Strain plus kinetic energy. The term in M gives rigid-body motion a size.
         strain = K + max(rate**2, STIFFNESS_NOISE * stiffness) * M
-        self.weight = sp.block_diag([strain, sp.identity(h)], format="csr")
+        self.weight = sp.block_diag([strain, sp.identity(len(mass))], format="csr")
 
     def solver(self, shift: float) -> Solve:
         """The solver of (shift E - A) x = y."""
@@ -119,15 +123,6 @@ class SecondOrderPencil(Pencil):
             return np.vstack([position, shift * position - f])
 
         return solve_both
-
-
-def is_second_order(system: Descriptor) -> bool:
-    """Whether the first half of the equations says that the second half of the state is q'."""
-    n = system.A.shape[0]
-    if n % 2 or not sp.issparse(system.A):
-        return False
-    h, A, E = n // 2, sp.csr_matrix(system.A), sp.csr_matrix(system.E)
-    return not ((A[:h] != sp.eye(h, n, h)).nnz or (E[:h] != sp.eye(h, n)).nnz or E[h:, :h].nnz)
 
 
 def _balance(coupling: Any) -> tuple[Array, Any]:

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._dense.realization import Array, generic
-from .factorization import factorize, largest, regular_factors
+from .factorization import factorize, is_symmetric, largest, regular_factors, row_sums
 from .fill import SMALL, Mesh
 from .iterative import Iteration, StalledError
 
@@ -30,6 +30,8 @@ BLOCKS = 12
 # An iteration takes about this many steps for the root of the condition number, but no more
 # than this many for each level of the mesh, and no fewer than a mass matrix needs.
 PER_ROOT, PER_LEVEL, LEAST_STEPS = 12.0, 2.0, 40
+# That holds for diffusion, whose couplings add up to no more than this multiple of the diagonal.
+DIFFUSIVE = 1.5
 # It has stalled after this many times that, or without an alternative after this many steps.
 PATIENCE, MOST_STEPS = 5, 20_000
 # A mass matrix that is not inverted in this many steps is examined by a factorisation.
@@ -54,6 +56,16 @@ class Solvers:
         """The graph of the pencil."""
         return Mesh.of(abs(self._A) + abs(self._E))
 
+    @cached_property
+    def _diffusive(self) -> bool:
+        """Whether A is nearly diagonally dominant, which the stiffness of a solid is not."""
+        couplings = row_sums(self._A) - (diagonal := abs(self._A.diagonal()))
+        return bool(np.mean(couplings <= DIFFUSIVE * diagonal) >= 0.5)
+
+    @cached_property
+    def _symmetric(self) -> bool:
+        return is_symmetric(self._A) and is_symmetric(self._E)
+
     @property
     def residual(self) -> float:
         """The largest relative residual that an iteration has left."""
@@ -63,11 +75,11 @@ class Solvers:
         """That of a shift with this condition number; zero if it is factorised in any case."""
         return min(self._costs(condition))
 
-    def solver(self, matrix: Any, condition: float) -> Solve:
-        """The solver of a shifted matrix, whose condition number is guessed."""
+    def solver(self, matrix: Any, condition: float, blocks: int = BLOCKS) -> Solve:
+        """The solver of a shifted matrix, whose condition number is guessed, for some blocks."""
         if self.choice == "direct":
             return factorize(matrix)
-        means = self._means(matrix, condition)
+        means = self._means(matrix, condition, blocks)
         current = next(means)
 
         def solve(right: Array) -> Array:
@@ -80,9 +92,9 @@ class Solvers:
 
         return solve
 
-    def _means(self, matrix: Any, condition: float) -> Iterator[Solve]:
+    def _means(self, matrix: Any, condition: float, blocks: int) -> Iterator[Solve]:
         """The solvers to try in turn: a brief iteration if cheaper, the LU, a long iteration."""
-        direct, iterative = self._costs(condition)
+        direct, iterative = self._costs(condition, blocks)
         failure: Exception = ValueError(STALLED)
         if self.choice == "auto":
             if iterative < direct:
@@ -90,6 +102,8 @@ class Solvers:
             try:
                 yield factorize(matrix)
             except MemoryError as error:
+                if self._steps(condition) > MOST_STEPS:
+                    raise
                 failure = MemoryError(f"the iterative solver stalled, and {error}")
         yield self._iteration(matrix, MOST_STEPS)
         raise failure
@@ -100,21 +114,22 @@ class Solvers:
         return self._iterations[-1]
 
     def _steps(self, condition: float) -> float:
-        return LEAST_STEPS + min(PER_ROOT * math.sqrt(condition), PER_LEVEL * self.mesh.depth)
+        most = PER_LEVEL * self.mesh.depth if self._diffusive else math.inf
+        return LEAST_STEPS + min(PER_ROOT * math.sqrt(condition), most)
 
-    def _costs(self, condition: float) -> tuple[float, float]:
+    def _costs(self, condition: float, blocks: int = BLOCKS) -> tuple[float, float]:
         if self.choice == "direct" or (
             self.choice == "auto" and self._A.shape[0] < LEAST_ITERATIVE
         ):
             return 0.0, math.inf
-        solves = BLOCKS * self._width
-        direct = math.inf if self.choice == "iterative" else self.mesh.direct(solves)
+        solves = blocks * self._width
+        direct = self.mesh.direct(solves, self._symmetric) if self.choice == "auto" else math.inf
         return direct, solves * self._steps(condition) * self.mesh.product
 
 
 def is_invertible(E: Any, choice: SolverName) -> bool:
     """Whether a mass matrix is. Only an unusual one costs a factorisation to tell."""
-    n, sums = E.shape[0], np.ravel(abs(E).sum(axis=1))
+    n, sums = E.shape[0], row_sums(E)
     if (2 * abs(E.diagonal()) > (1 + 1e-8) * sums).all():
         return True
     if not (largest(E, 0).all() and sums.all()):
