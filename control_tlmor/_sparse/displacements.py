@@ -34,7 +34,7 @@ AT_REST = 10 * NOISE
 INVERSE_STEPS, MOST_RIGID = 3, 60
 # The solver at rest serves for shifts up to this multiple of the lowest frequency.
 REACH = 30.0
-# The highest shift only checks that no fast mode was overlooked, and that takes this many blocks.
+# A shift near the fastest mode is a probe, and is expected to take this many blocks.
 FEW_BLOCKS = 2
 # A direction with less than this share of its energy in the mass is rounding in a massless node.
 MASSLESS = 1e-6
@@ -75,7 +75,7 @@ class Displacements(Space):
             self._begin_at_rest(fidelity)
         speed = max(math.sqrt(self._top), drags.max())
         if speed > self.chains[-1].shift:
-            self.chains.append(Chain(speed))
+            self.probe = Chain(speed)
 
     @property
     def order(self) -> int:

@@ -124,6 +124,8 @@ class Projection:
         while self._change > max(accuracy, FINEST) and not self._exhausted():
             try:
                 self._extend(self._most_promising())
+                if self._change <= max(accuracy, FINEST):
+                    self._try_probe(max(accuracy, FINEST))
             except IndefiniteError:
                 self._begin(trust_symmetry=False)
             logger.info("projection: %d vectors, estimate %.1e", self._space.order, self.estimate)
@@ -183,13 +185,23 @@ class Projection:
             return [best]
         return [chain for chain in self._chains if chain.change >= JOINT_RATIO * best.change]
 
-    def _extend(self, chains: list[Chain]) -> None:
+    def _try_probe(self, accuracy: float) -> None:
+        """Look for fast modes, which slow shifts can overlook for a long time."""
+        if (probe := self._space.probe) is None or self._space.complete:
+            return
+        self._extend([probe], brief=True)
+        if probe.change > accuracy:
+            self._chains.append(probe)
+            self._space.probe = None
+            self._change += probe.change
+
+    def _extend(self, chains: list[Chain], brief: bool = False) -> None:
         space, before = self._space, self._space.order
         rounds = 0
         while rounds < LEAST_BLOCKS or space.order < (1 + EXTENSION) * before:
             added, rounds = space.advance(chains), rounds + 1
             self._tick()
-            if not added or space.order >= self._most:
+            if brief or not added or space.order >= self._most:
                 break
         change = 0.0
         if space.order > before:

@@ -36,9 +36,12 @@ class Space(ABC):
         The rate below which a pole cannot be told from one at rest.
     damped : bool
         Whether the last projection shows that all but rigid motion loses energy.
+    probe : Chain or None
+        A chain that is tried only when the others seem to be done, and joins them if they are not.
     """
 
     damped = False
+    probe: Chain | None = None
     basis: Basis
     chains: list[Chain]
     solvers: Solvers

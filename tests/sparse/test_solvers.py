@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 from test_sparse import SYSTEMS, densified
 
 from control_tlmor import SparseStateSpace, load_model, models, save_model
-from control_tlmor._sparse import factorization, fill, iterative, polynomial, solvers
+from control_tlmor._sparse import cholesky, factorization, fill, iterative, polynomial, solvers
 
 pytestmark = [truth.ANY_STABILITY, truth.ANY_STEP]
 
@@ -45,7 +45,8 @@ class Cube:
 
 @pytest.fixture
 def no_factorisation(monkeypatch):
-    monkeypatch.setattr(factorization, "splu", lambda *_, **__: pytest.fail("it factorised"))
+    for module, name in [(factorization, "splu"), (cholesky, "cholesky")]:
+        monkeypatch.setattr(module, name, lambda *_, **__: pytest.fail("it factorised"))
 
 
 @pytest.mark.slow
@@ -155,7 +156,7 @@ def test_a_stall_changes_the_solver_or_is_an_error(monkeypatch, caplog):
 
 
 def test_a_lack_of_memory_changes_the_solver_or_is_an_error(no_factorisation, monkeypatch):
-    monkeypatch.setattr(fill, "available_memory", lambda: 2**22)
+    monkeypatch.setattr(fill, "available_memory", lambda: 2**20)
     monkeypatch.setattr(solvers, "LEAST_ITERATIVE", 10**9)
     with pytest.raises(MemoryError, match=r"would need about.*solver='auto'"):
         ct.tl_norm(Cube(18, solver="direct").system, 0.05)
