@@ -69,6 +69,7 @@ class Structure:
         self.connect(B, C.T)
 
     def connect(self, B, C):
+        """Put these loads and sensors on it."""
         outputs = {"Cv" if self.velocity else "Cp": C}
         self.sparse = SparseStateSpace.from_second_order(*self.matrices, B, **outputs)
         M, D, K = (X.toarray() for X in self.matrices)
