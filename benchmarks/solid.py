@@ -1,4 +1,4 @@
-"""A steel bracket of 13,000 and 130,000 degrees of freedom, beside modal truncation. Needs Linux."""
+"""A steel bracket of 13,000 and 130,000 unknowns, beside modal truncation. Needs Linux."""
 
 import control as ct
 import numpy as np
@@ -35,7 +35,8 @@ def system(M, K, B):
 
 
 def ours(M, K, B):
-    return timed(ct.tl_h2opt, system(M, K, B), R, TAU, stable=True)
+    model, seconds = timed(ct.tl_h2opt, system(M, K, B), R, TAU, stable=True)
+    return (model.A, model.B, model.C), seconds
 
 
 def modal_truncation(M, K, B):
@@ -45,7 +46,7 @@ def modal_truncation(M, K, B):
     kept = np.argsort(-np.sum(b**2, axis=1) / np.sqrt(squares))[: R // 2]
     w, b = np.diag(np.sqrt(squares[kept])), b[kept]
     A = np.block([[0 * w, w], [-w, -ALPHA * np.eye(len(w)) - BETA * w**2]])
-    return ct.ss(A, np.r_[0 * b, b], np.c_[b.T / w.diagonal(), 0 * b.T], 0), seconds
+    return (A, np.r_[0 * b, b], np.c_[b.T / w.diagonal(), 0 * b.T]), seconds
 
 
 def main():
