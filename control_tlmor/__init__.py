@@ -22,6 +22,8 @@ from ._front.optimality import OptimalityReport, tl_optimality
 from ._front.transfer import tl_evalfr
 from ._front.tsia import tl_tsia
 from ._host.registration import register as _register
+from ._identify.fit import tl_fit
+from ._identify.result import ResponseFit
 from ._input.sparse_system import SparseStateSpace
 from ._plots.orders import tl_hsv_plot, tl_order_plot
 from ._plots.responses import tl_response_plot
@@ -33,6 +35,7 @@ __version__ = "0.1.0"
 __all__ = [
     "OptimalityReport",
     "ReductionInfo",
+    "ResponseFit",
     "SparseStateSpace",
     "expm_frechet",
     "expm_frechet_adjoint",
@@ -44,6 +47,7 @@ __all__ = [
     "tl_bound",
     "tl_error",
     "tl_evalfr",
+    "tl_fit",
     "tl_gradient",
     "tl_gram",
     "tl_h2opt",

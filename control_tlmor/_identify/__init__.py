@@ -1,0 +1,1 @@
+"""`tl_fit` and its result."""

@@ -1,0 +1,133 @@
+"""One model of a record: a local minimum over the poles, the dead times and the operating point."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from .._dense.realization import Array, Realization
+from .._fit.descent.levenberg_marquardt import Descent, Rival, descend
+from .._fit.projection.fit import Fit
+from .._fit.projection.modes import Modes, make_modes
+from .._fit.target import BREAKDOWNS, Region
+from .linearization import Linearization
+from .model import Modal, Setting
+from .noise import inflation
+from .record import Record
+from .seeds import directed
+from .target import SampleTarget
+
+MOST_STEPS = 500
+# Dead times and operating points take this many Gauss-Newton steps at most, each of these lengths.
+OUTER_STEPS, SHARES = 40, (1.0, 0.4, 0.1)
+
+
+class Estimate(NamedTuple):
+    """A fitted model, which keeps no array of the record's length.
+
+    Attributes
+    ----------
+    forms : list of Realization
+        The same as `modal`, without D: the best conditioned first.
+    error, penalized : float
+        The relative error, and the same with cancelling modes priced in.
+    independent : float
+        The number of independent samples that the residual is worth.
+    """
+
+    setting: Setting
+    modes: Modes
+    modal: Modal
+    y0: Array
+    forms: list[Realization]
+    error: float
+    penalized: float
+    independent: float
+    converged: bool
+
+
+class Fitter(NamedTuple):
+    """Descents on one record, until a step gains less than `rtol` of the squared error."""
+
+    record: Record
+    region: Region
+    rtol: float
+    observe: Callable[[Fit], bool]
+
+    def target(self, setting: Setting) -> SampleTarget:
+        """The record as a setting shows it."""
+        return SampleTarget(self.record, setting, self.region)
+
+    def estimate(
+        self, setting: Setting, modes: Modes, rival: float | None = None
+    ) -> Estimate | None:
+        """The minimum near some modes, or None. A descent that will not beat `rival` ends early."""
+        with suppress(*BREAKDOWNS):
+            best = self._descend(setting, modes, None if setting.free_u0 else rival)
+            for _ in range(OUTER_STEPS if setting.free_delays or setting.free_u0 else 0):
+                if (better := self._outer_step(best[0], best[1].fit, rival)) is None:
+                    break
+                best = better
+            if math.isfinite(best[1].fit.penalized):
+                return _summary(*best)
+        return None
+
+    def _descend(
+        self, setting: Setting, modes: Modes, rival: float | None = None
+    ) -> tuple[SampleTarget, Descent]:
+        target = self.target(setting)
+        fit = start(target, modes)
+        limit = Rival(rival, 2, 10) if rival else None
+        return target, descend(fit, MOST_STEPS, self.rtol, self.observe, limit)
+
+    def _outer_step(
+        self, target: SampleTarget, fit: Fit, rival: float | None
+    ) -> tuple[SampleTarget, Descent] | None:
+        """A better fit with other dead times or operating points, if one is in sight."""
+        setting, m = target.setting, len(self.record.signals)
+        linear = Linearization(target, fit.modes, *target.modal(fit))
+        step, promise = linear.outer_step()
+        if promise <= self.rtol * fit.cost + 1e-28 or (rival and fit.cost - 3 * promise > rival**2):
+            return None
+        for share in SHARES:
+            delays = np.clip(setting.delays + share * step[:m], 0, max(1, *setting.delays))
+            moved = setting._replace(delays=delays, u0=setting.u0 + share * step[m:])
+            with suppress(*BREAKDOWNS):
+                trial = self._descend(moved, fit.modes, fit.penalized)
+                if trial[1].fit.penalized ** 2 < (1 - self.rtol) * fit.penalized**2:
+                    message = trial[1].message
+                    return trial[0], trial[1]._replace(converged="maxiter" not in message)
+        return None
+
+
+def start(target: SampleTarget, modes: Modes) -> Fit:
+    """The fit with some modes, which may be those of a target with or without an initial state."""
+    count = modes.directions.shape[1]
+    if count == target.inputs:
+        return Fit.first(target, modes, 1.0)
+    kept = np.pad(modes.directions, ((0, 0), (0, 1)))[:, : target.inputs]
+    options = directed(target, modes.poles), make_modes(modes.poles, kept)
+    fits = (Fit.first(target, option, 1.0) for option in options[: 1 + (target.outputs > 1)])
+    return min(fits, key=lambda fit: fit.penalized)
+
+
+def _summary(target: SampleTarget, descent: Descent) -> Estimate:
+    fit, record = descent.fit, target.record
+    rows = fit.residual[fit.design.basis.constraints : len(fit.design.H)]
+    residual = target.spread(rows.reshape(-1, target.outputs // target.width))
+    energies = np.sum(residual**2, axis=(0, 1)) + 1e-300
+    independent = record.known.sum() / np.average(inflation(residual), weights=energies)
+    return Estimate(
+        target.setting,
+        fit.modes,
+        *target.modal(fit),
+        fit.realizations(1.0),
+        fit.error,
+        fit.penalized,
+        float(independent),
+        descent.converged,
+    )

@@ -1,0 +1,122 @@
+"""Which unknowns a record calls for, by Schwarz's criterion with the independent samples."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .._dense.realization import Array
+from .estimate import Estimate, Fitter
+from .model import Setting
+from .record import Record
+
+Level = Array | Literal["fit"] | None
+
+# No parameter is added for the sake of a relative error below this.
+FLOOR = 1e-7
+# However correlated a residual is, it counts as this many samples.
+LEAST_INDEPENDENT = 30
+# With fewer samples than this for each unknown, a model fits the noise and would look best.
+SAMPLES_EACH = 3
+
+
+class Wishes(NamedTuple):
+    """What the user has fixed or freed. None leaves the choice to the data."""
+
+    delays: Array | Literal["fit"]
+    u0: Level
+    y0: Level
+    x0: bool | None
+    D: bool | None
+    zeros: int | None
+    stable: bool
+
+    def plain(self, record: Record) -> Setting:
+        """A start at rest and no feedthrough, as far as the wishes allow, at any level."""
+        first = np.array([signal.levels[0] for signal in record.signals])
+        setting = Setting(
+            0 * first if isinstance(self.delays, str) else self.delays,
+            self.u0 if isinstance(self.u0, np.ndarray) else first,
+            self.y0 if isinstance(self.y0, np.ndarray) else None,
+            bool(self.x0),
+            bool(self.D),
+            isinstance(self.delays, str),
+            isinstance(self.u0, str),
+            self.zeros,
+            self.stable,
+        )
+        if self.y0 is None and not setting.free_delays and confounded(record, setting):
+            return setting._replace(y0=0 * record.mean)
+        return setting
+
+    def rich(self, record: Record, setting: Setting) -> Setting:
+        """The setting with an initial state and a feedthrough, as far as those may be chosen."""
+        setting = setting._replace(x0=self.x0 is not False)
+        direct = setting._replace(D=self.D is not False)
+        return setting if confounded(record, direct) else direct
+
+    def neighbours(self, record: Record, setting: Setting) -> Iterator[Setting]:
+        """The settings that differ in the start, the offset or the feedthrough."""
+        first, rest = self.plain(record).u0, setting._replace(x0=bool(self.x0))
+        if self.u0 is None:
+            rest = rest._replace(u0=first, free_u0=False)
+        options = [rest]
+        if self.u0 is None and not self.x0:
+            options += [rest._replace(u0=0 * first), rest._replace(u0=setting.u0, free_u0=True)]
+        if self.x0 is None:
+            options.append(rest._replace(x0=True))
+        if self.D is None:
+            options.append(setting._replace(D=not setting.D))
+        if self.y0 is None:
+            options.append(setting._replace(y0=0 * record.mean if setting.y0 is None else None))
+        return (option for option in options if not confounded(record, option))
+
+
+def confounded(record: Record, setting: Setting) -> bool:
+    """Whether an offset and a feedthrough look alike, because no sample precedes a lone step."""
+    drives = record.drives(setting.u0, setting.delays) if setting.D and setting.y0 is None else []
+    return bool(drives) and not any(np.ptp(drive.values) for drive in drives)
+
+
+def affordable(record: Record, setting: Setting, order: int) -> bool:
+    """Whether the record has the samples to judge a model of this size."""
+    return bool(SAMPLES_EACH * setting.unknowns(order, record.y.shape[2]) <= record.known.sum())
+
+
+def price(setting: Setting, order: int, outputs: int) -> int:
+    """The parameters of a model. D counts twice, since it is wanted only where it is clear."""
+    return setting.unknowns(order, outputs) + setting.D * len(setting.u0) * outputs
+
+
+def break_even(estimate: Estimate, setting: Setting, order: int, independent: float) -> float:
+    """The error at which a model with this setting and order is as good as the estimate."""
+    p, n = len(estimate.y0), max(independent, LEAST_INDEPENDENT)
+    extra = price(setting, order, p) - price(estimate.setting, estimate.modes.order, p)
+    return math.hypot(estimate.penalized, FLOOR) * math.exp(-extra * math.log(n) / (2 * n))
+
+
+def is_better(new: Estimate, old: Estimate) -> bool:
+    """Whether the criterion prefers one estimate to another. The closer one tells the noise."""
+    independent = min(new, old, key=lambda estimate: estimate.penalized).independent
+    limit = break_even(old, new.setting, new.modes.order, independent)
+    return math.hypot(new.penalized, FLOOR) < (1 - 1e-6) * limit
+
+
+def select(fitter: Fitter, wishes: Wishes, best: Estimate) -> Estimate:
+    """Go from one setting to the best of its neighbours, until none is better."""
+    seen, origin = {best.setting.key}, None
+    order, p = best.modes.order, len(best.y0)
+    while best is not origin:
+        origin = best
+        for setting in wishes.neighbours(fitter.record, origin.setting):
+            fewer = price(setting, order, p) <= price(origin.setting, order, p)
+            if setting.key not in seen and (fewer or affordable(fitter.record, setting, order)):
+                seen.add(setting.key)
+                counts = best.independent, fitter.record.known.sum()
+                rival = max(break_even(best, setting, order, n) for n in counts)
+                new = fitter.estimate(setting, origin.modes, rival)
+                best = new if new and is_better(new, best) else best
+    return best
