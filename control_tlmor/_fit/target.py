@@ -86,7 +86,8 @@ class Data(NamedTuple):
         """Other columns less what the fixed ones can make up for."""
         if not self.Q.size:
             return columns
-        return np.asarray(columns - np.tensordot(self.Q, np.tensordot(self.Q.T, columns, 1), 1))
+        along = self.Q.T @ columns.reshape(len(columns), -1)
+        return np.asarray(columns - np.dot(self.Q, along).reshape(columns.shape))
 
 
 class Basis(Protocol):

@@ -22,6 +22,8 @@ from .seeds import directed
 from .target import SampleTarget
 
 MOST_STEPS = 500
+# No descent is begun from this many times the error that it has to beat.
+HOPELESS = 5.0
 # Dead times and operating points take this many Gauss-Newton steps at most, each of these lengths.
 OUTER_STEPS, SHARES = 40, (1.0, 0.4, 0.1)
 
@@ -65,24 +67,24 @@ class Fitter(NamedTuple):
     def estimate(
         self, setting: Setting, modes: Modes, rival: float | None = None
     ) -> Estimate | None:
-        """The minimum near some modes, or None. A descent that will not beat `rival` ends early."""
+        """The minimum near some modes, or None if it does not beat the error `rival`."""
         with suppress(*BREAKDOWNS):
-            best = self._descend(setting, modes, None if setting.free_u0 else rival)
+            fit = start(target := self.target(setting), modes)
+            if rival and fit.error > HOPELESS * rival and not setting.free_u0:
+                return None
+            best = target, self._descend(fit, rival)
             for _ in range(OUTER_STEPS if setting.free_delays or setting.free_u0 else 0):
                 if (better := self._outer_step(best[0], best[1].fit, rival)) is None:
                     break
                 best = better
-            if math.isfinite(best[1].fit.penalized):
-                return _summary(*best)
+            target, descent = best
+            if descent.fit.penalized < (rival or math.inf):
+                return _summary(target, descent)
         return None
 
-    def _descend(
-        self, setting: Setting, modes: Modes, rival: float | None = None
-    ) -> tuple[SampleTarget, Descent]:
-        target = self.target(setting)
-        fit = start(target, modes)
-        limit = Rival(rival, 2, 10) if rival else None
-        return target, descend(fit, MOST_STEPS, self.rtol, self.observe, limit)
+    def _descend(self, fit: Fit, rival: float | None) -> Descent:
+        limit = Rival(rival, 1, 10) if rival and fit.penalized > rival else None
+        return descend(fit, MOST_STEPS, self.rtol, self.observe, limit)
 
     def _outer_step(
         self, target: SampleTarget, fit: Fit, rival: float | None
@@ -97,10 +99,9 @@ class Fitter(NamedTuple):
             delays = np.clip(setting.delays + share * step[:m], 0, max(1, *setting.delays))
             moved = setting._replace(delays=delays, u0=setting.u0 + share * step[m:])
             with suppress(*BREAKDOWNS):
-                trial = self._descend(moved, fit.modes, fit.penalized)
-                if trial[1].fit.penalized ** 2 < (1 - self.rtol) * fit.penalized**2:
-                    message = trial[1].message
-                    return trial[0], trial[1]._replace(converged="maxiter" not in message)
+                trial = self._descend(start(target := self.target(moved), fit.modes), fit.penalized)
+                if trial.fit.penalized**2 < (1 - self.rtol) * fit.penalized**2:
+                    return target, trial
         return None
 
 
@@ -111,21 +112,21 @@ def start(target: SampleTarget, modes: Modes) -> Fit:
         return Fit.first(target, modes, 1.0)
     kept = np.pad(modes.directions, ((0, 0), (0, 1)))[:, : target.inputs]
     options = directed(target, modes.poles), make_modes(modes.poles, kept)
-    fits = (Fit.first(target, option, 1.0) for option in options[: 1 + (target.outputs > 1)])
+    fits = (Fit.first(target, option, 1.0) for option in options)
     return min(fits, key=lambda fit: fit.penalized)
 
 
 def _summary(target: SampleTarget, descent: Descent) -> Estimate:
     fit, record = descent.fit, target.record
     rows = fit.residual[fit.design.basis.constraints : len(fit.design.H)]
-    residual = target.spread(rows.reshape(-1, target.outputs // target.width))
+    residual = target.spread(rows.reshape(-1, record.y.shape[2] // target.width))
     energies = np.sum(residual**2, axis=(0, 1)) + 1e-300
     independent = record.known.sum() / np.average(inflation(residual), weights=energies)
     return Estimate(
         target.setting,
         fit.modes,
         *target.modal(fit),
-        fit.realizations(1.0),
+        target.realizations(fit),
         fit.error,
         fit.penalized,
         float(independent),

@@ -22,7 +22,7 @@ class Linearization:
 
     def __init__(self, target: SampleTarget, modes: Modes, modal: Modal, y0: Array) -> None:
         record, setting = target.record, target.setting
-        if target.width < target.outputs:
+        if target.width < len(y0):
             target = SampleTarget(record, setting, target.region, flat=True)
         self._target, self._modal, self._pairs = target, modal, modes.pairs
         basis = target.basis(modal.poles, 0.0)
@@ -55,7 +55,7 @@ class Linearization:
     def gain_errors(self) -> Array:
         """The standard errors of the DC gains, as (input, output)."""
         target, s = self._target, self._modal.poles[:, None, None]
-        record, m, p = target.record, len(target.setting.u0), target.outputs
+        record, m, p = target.record, len(target.setting.u0), self._modal.D.shape[1]
         own = self._real((-self._turns / s).swapaxes(0, 1), (self._residues / s**2).swapaxes(0, 1))
         slopes = np.zeros((m * p, len(self._norms)))
         slopes[:, : self._own] = own[: m * p]

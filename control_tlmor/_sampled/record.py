@@ -13,7 +13,7 @@ from .._dense.realization import Array, generic, magnitude
 from .signals import Drive, Signal
 
 # A search sees about this many samples, and this many changes of an input at most.
-SEARCHED_SAMPLES, SEARCHED_KNOTS = 2000, 10_000
+SEARCHED_SAMPLES, SEARCHED_KNOTS = 800, 10_000
 
 
 class Units(NamedTuple):
@@ -96,7 +96,7 @@ class Record:
         """A weighted choice of the samples. It is uneven, so that no oscillation is aliased."""
         busy = (s.samples[SEARCHED_KNOTS] for s in self.signals if len(s.knots) > SEARCHED_KNOTS)
         count = min(busy, default=len(self.t))
-        if count <= 1.5 * SEARCHED_SAMPLES:
+        if count <= 3 * SEARCHED_SAMPLES:
             return self
         # Half go to the first samples after each change, where fast modes show.
         knots = np.unique(np.concatenate([[0], *(s.samples for s in self.signals)]))

@@ -21,6 +21,8 @@ from .target import SampleTarget
 POINTS, LAGS = 600, 40
 # The poles of a subspace model of this order are the candidates for a new mode.
 HINTED = 20
+# A seed may have this many states too many, which are pruned.
+SURPLUS = 6
 
 
 class Subspace:
@@ -92,16 +94,14 @@ def directed(target: SampleTarget, poles: Array) -> Modes:
 def seeds(
     target: SampleTarget, subspace: Subspace, order: int, number: int
 ) -> Iterator[Callable[[], Realization]]:
-    """The makers of a round's seeds. Later rounds prune larger subspace models."""
+    """The makers of the seeds, which are the same in every round."""
 
     def model(poles: Array) -> Realization:
         modes = directed(target, poles)
         B = split(modes.directions.T, modes.pairs).T
         return Realization(modes.state_matrix(), B, B.T)
 
-    for poles in (
-        *subspace.poles(order + 4 * max(number - 1, 0)),
-        spread(target, order + number - 1),
-    ):
+    larger = subspace.poles(order + SURPLUS) if order > 2 else ()
+    for poles in (*subspace.poles(order), *larger, spread(target, order)):
         if len(poles):
             yield partial(model, poles)

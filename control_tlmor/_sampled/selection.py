@@ -17,8 +17,11 @@ Level = Array | Literal["fit"] | None
 
 # No parameter is added for the sake of a relative error below this.
 FLOOR = 1e-7
-# However correlated a residual is, it counts as this many samples.
-LEAST_INDEPENDENT = 30
+# However correlated a residual is, it counts as this many samples. States are what a smooth
+# residual calls for, so between orders it counts as more.
+LEAST_INDEPENDENT, LEAST_BETWEEN_ORDERS = 6, 40
+# A richer model is tried as if its residual would be worth this many times the samples.
+WHITENING = 3
 # With fewer samples than this for each unknown, a model fits the noise and would look best.
 SAMPLES_EACH = 3
 
@@ -52,11 +55,9 @@ class Wishes(NamedTuple):
             return setting._replace(y0=0 * record.mean)
         return setting
 
-    def rich(self, record: Record, setting: Setting) -> Setting:
-        """The setting with an initial state and a feedthrough, as far as those may be chosen."""
-        setting = setting._replace(x0=self.x0 is not False)
-        direct = setting._replace(D=self.D is not False)
-        return setting if confounded(record, direct) else direct
+    def allow(self, record: Record, estimate: Estimate) -> bool:
+        """Whether an estimate's D is asked for, or plain to see."""
+        return bool(self.D) or not estimate.setting.D or shows_feedthrough(record, estimate)
 
     def neighbours(self, record: Record, setting: Setting) -> Iterator[Setting]:
         """The settings that differ in the start, the offset or the feedthrough."""
@@ -65,7 +66,9 @@ class Wishes(NamedTuple):
             rest = rest._replace(u0=first, free_u0=False)
         options = [rest]
         if self.u0 is None and not self.x0:
-            options += [rest._replace(u0=0 * first), rest._replace(u0=setting.u0, free_u0=True)]
+            options.append(rest._replace(u0=0 * first))
+            if setting.x0:  # which may be no more than rest at another level
+                options.append(rest._replace(u0=setting.u0, free_u0=True))
         if self.x0 is None:
             options.append(rest._replace(x0=True))
         if self.D is None:
@@ -93,7 +96,8 @@ def price(setting: Setting, order: int, outputs: int) -> int:
 
 def break_even(estimate: Estimate, setting: Setting, order: int, independent: float) -> float:
     """The error at which a model with this setting and order is as good as the estimate."""
-    p, n = len(estimate.y0), max(independent, LEAST_INDEPENDENT)
+    least = LEAST_INDEPENDENT if order == estimate.modes.order else LEAST_BETWEEN_ORDERS
+    p, n = len(estimate.y0), max(independent, least)
     extra = price(setting, order, p) - price(estimate.setting, estimate.modes.order, p)
     return math.hypot(estimate.penalized, FLOOR) * math.exp(-extra * math.log(n) / (2 * n))
 
@@ -105,18 +109,35 @@ def is_better(new: Estimate, old: Estimate) -> bool:
     return math.hypot(new.penalized, FLOOR) < (1 - 1e-6) * limit
 
 
+def shows_feedthrough(record: Record, estimate: Estimate) -> bool:
+    """Whether the outputs jump with the inputs by half of D or more.
+
+    A D can also lower the error by standing in for a lag or a dead time, and is then not wanted.
+    """
+    setting, (traces, _, p) = estimate.setting, record.y.shape
+    direct = estimate.modal._replace(residues=0 * estimate.modal.residues)
+    passed = direct.response(record.drives(setting.u0, setting.delays), traces)
+    seen = expected = 0.0
+    for k, i in np.ndindex(traces, p):
+        known = record.known[k, :, i]
+        jumps = np.diff(passed[k, known, i], prepend=0)
+        seen += jumps @ np.diff(record.y[k, known, i], prepend=estimate.y0[i])
+        expected += jumps @ jumps
+    return bool(seen >= expected / 2)
+
+
 def select(fitter: Fitter, wishes: Wishes, best: Estimate) -> Estimate:
-    """Go from one setting to the best of its neighbours, until none is better."""
-    seen, origin = {best.setting.key}, None
-    order, p = best.modes.order, len(best.y0)
-    while best is not origin:
-        origin = best
-        for setting in wishes.neighbours(fitter.record, origin.setting):
-            fewer = price(setting, order, p) <= price(origin.setting, order, p)
-            if setting.key not in seen and (fewer or affordable(fitter.record, setting, order)):
-                seen.add(setting.key)
-                counts = best.independent, fitter.record.known.sum()
-                rival = max(break_even(best, setting, order, n) for n in counts)
-                new = fitter.estimate(setting, origin.modes, rival)
-                best = new if new and is_better(new, best) else best
+    """Go from one setting to a better neighbour, until there is none."""
+    record, order, p = fitter.record, best.modes.order, len(best.y0)
+    seen, queue = {best.setting.key}, list(wishes.neighbours(record, best.setting))
+    while queue:
+        setting = queue.pop(0)
+        richer = price(setting, order, p) > price(best.setting, order, p)
+        if setting.key in seen or (richer and not affordable(record, setting, order)):
+            continue
+        seen.add(setting.key)
+        independent = min(best.independent * WHITENING**richer, record.y.size)
+        new = fitter.estimate(setting, best.modes, break_even(best, setting, order, independent))
+        if new and is_better(new, best) and wishes.allow(record, new):
+            best, queue = new, list(wishes.neighbours(record, new.setting))
     return best

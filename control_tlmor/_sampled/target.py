@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .._dense.horizon import Horizon
-from .._dense.realization import Array
+from .._dense.realization import Array, Realization
 from .._fit.projection.fit import Fit
 from .._fit.target import NONE, Data, Region, UnresolvedError
 from .model import Modal, Setting
@@ -36,22 +36,26 @@ def region_of(record: Record, stable: bool, hints: Array = NONE) -> Region:
 
 
 class SampleTarget:
-    """The rows are (trace, sample), and the output too if `flat` or if they lose different samples."""
+    """The rows are (trace, sample), and the output too if `flat` or if their gaps differ.
+
+    With one output the optimiser is shown the transposed system, whose residues are all linear.
+    """
 
     def __init__(
         self, record: Record, setting: Setting, region: Region, flat: bool = False
     ) -> None:
         self.record, self.setting, self.region = record, setting, region
         self.drives = record.drives(setting.u0, setting.delays)
-        known, self.outputs = record.known, record.y.shape[2]
-        self.width = self.outputs if flat or (known != known[..., :1]).any() else 1
+        known, p = record.known, record.y.shape[2]
+        self.width = p if flat or (known != known[..., :1]).any() else 1
         self._kept = slice(None) if known.all() else np.flatnonzero(known[..., : self.width])
         self._level = record.mean if setting.y0 is None else setting.y0
         self.fixed = self._fixed_columns()
         self._data: dict[int, Data] = {}
         self.drives += [record.release(RELEASE)] * setting.x0
-        self.inputs = len(self.drives)
-        self.mixed = self.inputs * self.width
+        self._shape = len(self.drives), p
+        self.inputs, self.outputs = self._shape[:: 1 if p > 1 else -1]
+        self.mixed = len(self.drives) * self.width
 
     def basis(self, exponents: Array, error: float, candidates: Array = NONE) -> SampleBasis:
         """The basis, which is exact whatever the error."""
@@ -85,14 +89,20 @@ class SampleTarget:
     def modal(self, fit: Fit) -> tuple[Modal, Array]:
         """A fit's model, whose last input is any initial state, and its y0."""
         amplitudes = fit.amplitudes * fit.design.scales[:, None]
-        residues = fit.modes.directions[:, :, None] * amplitudes[:, None, :]
-        D, y0 = np.zeros((self.inputs, self.outputs)), self._level
+        residues = (fit.modes.directions[:, :, None] * amplitudes[:, None]).reshape(
+            -1, *self._shape
+        )
+        D, y0 = np.zeros(self._shape), self._level
         if self.fixed.size:
-            found = fit.fixed_coefficients().reshape(-1, self.outputs)
+            found = fit.fixed_coefficients().reshape(-1, len(y0))
             if self.setting.y0 is None:
                 y0, found = y0 + found[0], found[1:]
             D[: len(found)] = found
         return Modal(fit.modes.poles, residues, D), y0
+
+    def realizations(self, fit: Fit) -> list[Realization]:
+        """The same model without D, the best conditioned form first."""
+        return [form if self._shape[1] > 1 else form.transposed() for form in fit.realizations(1.0)]
 
     def _fixed_columns(self) -> Array:
         """Those of y0 and of D, as far as they are estimated."""
@@ -107,7 +117,7 @@ class SampleTarget:
 
 
 class SampleBasis:
-    """See `Basis`. Constraints make the first Markov parameters zero; candidates are spared them."""
+    """See `Basis`. Constraints make the first Markov parameters zero, unless with candidates."""
 
     remainder = noise = 0.0
 
@@ -135,8 +145,8 @@ class SampleBasis:
         """The leading modes or their derivatives, from (mode, entry, j) to (row, mode, j)."""
         target, (k, _, columns) = self._target, vectors.shape
         states = (self._filtered.slopes if slopes else self._filtered.values)[:k]
-        v = vectors.reshape(k, target.inputs, target.width * columns)
-        if self._traces == target.inputs:
+        v = vectors.reshape(k, len(target.drives), target.width * columns)
+        if self._traces == len(target.drives):
             values = states[..., None] * v[:, :, None, :]
         else:
             values = (states.swapaxes(1, 2) @ v)[:, None]
