@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._dense.realization import Array
+from .._sampled.evidence import starts_from_zero
 from .._sampled.record import Record, Units
 from .._sampled.selection import Level, Wishes, confounded
 from . import arguments
@@ -37,10 +38,10 @@ def as_wishes(
     state, direct = _switch(x0, "x0"), _switch(feedthrough, "feedthrough")
     if kind != "held" and point is not None and (isinstance(point, str) or point.any()):
         raise ValueError(f"a {kind} starts from u0 = 0: for another u0, pass the input's samples")
+    if level is None and (sampled.at_rest or (point is None and starts_from_zero(record))):
+        level = np.zeros(p)
     if point is None and (kind != "held" or sampled.at_rest):
         point = np.zeros(m)
-    if level is None and sampled.at_rest:
-        level = np.zeros(p)
     if zeros is not None:
         zeros = arguments.count(zeros, "zeros", 0)
         if p > 1:

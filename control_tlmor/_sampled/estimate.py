@@ -39,6 +39,8 @@ class Estimate(NamedTuple):
         The relative error, and the same with cancelling modes priced in.
     independent : float
         The number of independent samples that the residual is worth.
+    opening : float
+        The squared error before any input changes.
     """
 
     setting: Setting
@@ -49,6 +51,7 @@ class Estimate(NamedTuple):
     error: float
     penalized: float
     independent: float
+    opening: float
     converged: bool
 
 
@@ -130,5 +133,6 @@ def _summary(target: SampleTarget, descent: Descent) -> Estimate:
         fit.error,
         fit.penalized,
         float(independent),
+        float(np.sum(residual[:, : record.opening] ** 2)),
         descent.converged,
     )

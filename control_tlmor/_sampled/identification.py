@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from .._fit.projection.fit import Fit
-from .._fit.search.rounds import REACH, Search
+from .._fit.search.rounds import REACH, SAME, Search
 from . import delay, seeds
 from .estimate import Estimate, Fitter
 from .model import Setting
@@ -26,8 +27,8 @@ ROUGH, FINE, SAMPLE_SHARE = 1e-4, 1e-6, 0.01
 PATIENCE, HIGHEST_CHOSEN = 2, 20
 # The first dead time suits this many real poles and as many of a subspace model, with this ridge.
 GENERIC, GENERIC_RIDGE = 4, 1e-3
-# A search is made again, this often at most, if a new setting changes the error by this factor.
-PASSES, CHANGED = 3, 1.05
+# A search is made again, this often at most, if a new setting changes the error by this share.
+PASSES, CHANGED = 3, 0.1
 
 
 class Identification:
@@ -55,35 +56,45 @@ class Identification:
             if not affordable(self.whole.record, self._plain, order):
                 break
             new = self.of_order(order)
-            best = new if is_better(new, best) else best
+            best = new if is_better(self.whole.record, new, best) else best
         return best
 
     def _with_first_delays(self, setting: Setting) -> Setting:
         """The dead times at which the response begins, whatever the order."""
         loose = setting._replace(zeros=None, x0=self._wishes.x0 is not False)
         target = self._thin.target(loose)
-        poles = np.r_[seeds.spread(target, GENERIC), [*self._subspace.poles(GENERIC), []][0]]
+        poles = np.r_[
+            seeds.spread(target, GENERIC), np.concatenate([[], *self._subspace.poles(GENERIC)])
+        ]
         modes = seeds.unrestricted(target, target.region.confine(poles, reflect=True))
         return setting._replace(delays=delay.scan(self._thin, loose, modes, GENERIC_RIDGE).delays)
 
     def of_order(self, order: int) -> Estimate:
         """The best model found of one order."""
         # A start that is not at rest would mislead the search, so it is allowed at first.
-        setting, best = self._plain._replace(x0=self._wishes.x0 is not False), None
+        setting = self._plain._replace(x0=self._wishes.x0 is not False)
         setting = setting if affordable(self.whole.record, setting, order) else self._plain
-        for _ in range(PASSES):
-            fit = self._searched(setting, order)
-            found = fit and self.whole.estimate(setting, fit.modes, best and 0.999 * best.penalized)
-            if not (fit and found and self._wishes.allow(self.whole.record, found)):
-                break
-            best = self._rescanned(select(self.whole, self._wishes, found))
-            same = self._key(best.setting)[1:] == self._key(setting)[1:]
-            if same and 1 / CHANGED < (best.error + FLOOR) / (found.error + FLOOR) < CHANGED:
-                break
-            setting = best.setting
+        best = self._improved(None, setting, order)
+        if best and best.setting.free_delays and order > 1 and best.setting.delays.any():
+            # A pole can make up for a dead time that is too short, but none for one too long.
+            earlier = np.maximum(best.setting.delays - 1 / np.median(abs(best.modes.poles)), 0)
+            best = self._improved(best, best.setting._replace(delays=earlier), order)
         if best is None:
             raise ValueError(f"no model of order {order} could be fitted: try a lower order")
         logger.info("fit: order %d, relative error %.3e", order, best.error)
+        return best
+
+    def _improved(self, best: Estimate | None, setting: Setting, order: int) -> Estimate | None:
+        """The better of an estimate and what searches find, from one setting to the next."""
+        for _ in range(PASSES):
+            fit = self._searched(setting, order)
+            found = fit and self.whole.estimate(setting, fit.modes, best and SAME * best.penalized)
+            if not (fit and found and self._wishes.allow(self.whole.record, found)):
+                break
+            best = self._rescanned(select(self.whole, self._wishes, found))
+            if abs(math.log((best.error + FLOOR) / (fit.error + FLOOR))) < CHANGED:
+                break
+            setting = best.setting
         return best
 
     def _rescanned(self, best: Estimate) -> Estimate:
@@ -91,7 +102,10 @@ class Identification:
         if not best.setting.free_delays:
             return best
         moved = delay.scan(self._thin, best.setting, best.modes)
-        return self.whole.estimate(moved, best.modes, best.penalized) or best
+        if abs(moved.delays - best.setting.delays).max() < self.whole.record.spacings[1] / 4:
+            return best
+        new = self.whole.estimate(moved, best.modes, (1 - self.whole.rtol) * best.penalized)
+        return new if new and self._wishes.allow(self.whole.record, new) else best
 
     def _key(self, setting: Setting) -> tuple[object, ...]:
         return setting.key, *np.round(setting.delays / self.whole.record.spacings[1])

@@ -39,7 +39,12 @@ class Setting(NamedTuple):
     @property
     def key(self) -> tuple[object, ...]:
         """What tells one choice of unknowns from another."""
-        return self.y0 is None, self.x0, self.D, self.free_u0 or tuple(self.u0)
+        return self.y0 is None, self.D, self.x0, self.free_u0 or tuple(self.u0)
+
+    @property
+    def restless(self) -> bool:
+        """Whether the start is estimated."""
+        return self.x0 or self.free_u0
 
     def unknowns(self, order: int, outputs: int) -> int:
         """The number of parameters of a model."""

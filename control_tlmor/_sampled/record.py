@@ -63,6 +63,12 @@ class Record:
         gaps = np.diff(self.t) / np.diff(self.samples)
         return np.asarray(np.quantile(gaps[gaps > 0], [0.02, 0.5]))
 
+    @cached_property
+    def opening(self) -> int:
+        """The number of samples before any input changes."""
+        changes = (s.samples[1 if len(s.samples) > 1 else 0] for s in self.signals)
+        return int(np.searchsorted(self.samples, min(changes)))
+
     def misfit(self, response: Array) -> float:
         """The error of a response, over the variation of y about its mean."""
         error, variation = (magnitude((self.y - y)[self.known]) for y in (response, self.mean))

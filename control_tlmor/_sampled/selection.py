@@ -10,6 +10,7 @@ import numpy as np
 
 from .._dense.realization import Array
 from .estimate import Estimate, Fitter
+from .evidence import belies_opening, misses_opening, shows_feedthrough
 from .model import Setting
 from .record import Record
 
@@ -17,11 +18,13 @@ Level = Array | Literal["fit"] | None
 
 # No parameter is added for the sake of a relative error below this.
 FLOOR = 1e-7
-# However correlated a residual is, it counts as this many samples. States are what a smooth
-# residual calls for, so between orders it counts as more.
-LEAST_INDEPENDENT, LEAST_BETWEEN_ORDERS = 6, 40
+# However correlated a residual is, it counts as this many samples: the first where the start is
+# in question, which would soak up any misfit, and the second for states, offsets and D.
+FEW, SOME = 8, 40
 # A richer model is tried as if its residual would be worth this many times the samples.
 WHITENING = 3
+# A running start that the opening belies is kept only if it divides the error by this much.
+SUSPECT = 2.0
 # With fewer samples than this for each unknown, a model fits the noise and would look best.
 SAMPLES_EACH = 3
 
@@ -68,12 +71,12 @@ class Wishes(NamedTuple):
         if self.u0 is None and not self.x0:
             options.append(rest._replace(u0=0 * first))
             if setting.x0:  # which may be no more than rest at another level
-                options.append(rest._replace(u0=setting.u0, free_u0=True))
+                options.append(rest._replace(u0=setting.u0, y0=self.plain(record).y0, free_u0=True))
         if self.x0 is None:
             options.append(rest._replace(x0=True))
         if self.D is None:
             options.append(setting._replace(D=not setting.D))
-        if self.y0 is None:
+        if self.y0 is None and not setting.free_u0:
             options.append(setting._replace(y0=0 * record.mean if setting.y0 is None else None))
         return (option for option in options if not confounded(record, option))
 
@@ -96,34 +99,22 @@ def price(setting: Setting, order: int, outputs: int) -> int:
 
 def break_even(estimate: Estimate, setting: Setting, order: int, independent: float) -> float:
     """The error at which a model with this setting and order is as good as the estimate."""
-    least = LEAST_INDEPENDENT if order == estimate.modes.order else LEAST_BETWEEN_ORDERS
-    p, n = len(estimate.y0), max(independent, least)
-    extra = price(setting, order, p) - price(estimate.setting, estimate.modes.order, p)
+    p, old = len(estimate.y0), estimate.setting
+    extra = price(setting, order, p) - price(old, estimate.modes.order, p)
+    doubtful = order == estimate.modes.order and setting.key[2:] != old.key[2:]
+    n = max(independent, FEW if doubtful else SOME)
     return math.hypot(estimate.penalized, FLOOR) * math.exp(-extra * math.log(n) / (2 * n))
 
 
-def is_better(new: Estimate, old: Estimate) -> bool:
+def is_better(record: Record, new: Estimate, old: Estimate) -> bool:
     """Whether the criterion prefers one estimate to another. The closer one tells the noise."""
+    if new.setting.restless != old.setting.restless and new.modes.order == old.modes.order:
+        rest, other = sorted((new, old), key=lambda estimate: estimate.setting.restless)
+        if belies_opening(record, other) and not misses_opening(record, rest):
+            return (rest is new) == (rest.penalized < SUSPECT * other.penalized)
     independent = min(new, old, key=lambda estimate: estimate.penalized).independent
     limit = break_even(old, new.setting, new.modes.order, independent)
     return math.hypot(new.penalized, FLOOR) < (1 - 1e-6) * limit
-
-
-def shows_feedthrough(record: Record, estimate: Estimate) -> bool:
-    """Whether the outputs jump with the inputs by half of D or more.
-
-    A D can also lower the error by standing in for a lag or a dead time, and is then not wanted.
-    """
-    setting, (traces, _, p) = estimate.setting, record.y.shape
-    direct = estimate.modal._replace(residues=0 * estimate.modal.residues)
-    passed = direct.response(record.drives(setting.u0, setting.delays), traces)
-    seen = expected = 0.0
-    for k, i in np.ndindex(traces, p):
-        known = record.known[k, :, i]
-        jumps = np.diff(passed[k, known, i], prepend=0)
-        seen += jumps @ np.diff(record.y[k, known, i], prepend=estimate.y0[i])
-        expected += jumps @ jumps
-    return bool(seen >= expected / 2)
 
 
 def select(fitter: Fitter, wishes: Wishes, best: Estimate) -> Estimate:
@@ -137,7 +128,9 @@ def select(fitter: Fitter, wishes: Wishes, best: Estimate) -> Estimate:
             continue
         seen.add(setting.key)
         independent = min(best.independent * WHITENING**richer, record.y.size)
-        new = fitter.estimate(setting, best.modes, break_even(best, setting, order, independent))
-        if new and is_better(new, best) and wishes.allow(record, new):
+        rival = break_even(best, setting, order, independent)
+        suspect = best.setting.restless > setting.restless and belies_opening(record, best)
+        new = fitter.estimate(setting, best.modes, SUSPECT * rival if suspect else rival)
+        if new and is_better(record, new, best) and wishes.allow(record, new):
             best, queue = new, list(wishes.neighbours(record, new.setting))
     return best
