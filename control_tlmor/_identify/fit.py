@@ -129,7 +129,7 @@ def tl_fit(
                 f"the record has {count} values"
             )
     with progress_bar("tl_fit", arguments.optional_flag(progress, "progress")) as bar, computing():
-        search = Identification(record, wishes, bar.tick)
+        search = Identification(record, wishes, max(orders, default=None), bar.tick)
         estimates = {order: search.of_order(order) for order in sorted(set(orders))}
         chosen = [estimates[order] for order in orders] or [search.of_best_order()]
         fits = [assembled(sampled, units, search.whole, estimate, name) for estimate in chosen]

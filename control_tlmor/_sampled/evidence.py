@@ -34,7 +34,13 @@ def shows_feedthrough(record: Record, estimate: Estimate) -> bool:
 
 
 def belies_opening(record: Record, estimate: Estimate) -> bool:
-    """Whether constants fit the samples before the first change clearly better than it does."""
+    """Whether constants fit the samples before the first change clearly better than it does.
+
+    Behind a dead time, another u0 acts too late for those samples to bear it out.
+    """
+    setting = estimate.setting
+    if (setting.switched or setting.free_u0) and setting.delays.any():
+        return True
     y, known = record.y[:, : record.opening], record.known[:, : record.opening]
     if known.sum(axis=(0, 1)).min() < LEAST_OPENING:
         return False

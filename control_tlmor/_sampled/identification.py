@@ -22,7 +22,9 @@ logger = logging.getLogger("control_tlmor")
 
 # A descent on the thinned record ends at this relative gain. On the whole one it ends at the
 # second, or at the third's share of one sample's squared error if that is less.
-ROUGH, FINE, SAMPLE_SHARE = 1e-4, 1e-6, 0.01
+ROUGH, FINE, SAMPLE_SHARE = 1e-4, 1e-5, 0.1
+# A search sees about this many samples for each state.
+SEARCHED_EACH = 200
 # An order is chosen when this many more have not beaten it, and is at most this.
 PATIENCE, HIGHEST_CHOSEN = 2, 20
 # The first dead time suits this many real poles and as many of a subspace model, with this ridge.
@@ -34,16 +36,19 @@ PASSES, CHANGED = 3, 0.1
 class Identification:
     """Models of one record. Searches run on a thinned copy, and choices are made on all of it."""
 
-    def __init__(self, record: Record, wishes: Wishes, tick: Callable[[], None]) -> None:
+    def __init__(
+        self, record: Record, wishes: Wishes, highest: int | None, tick: Callable[[], None]
+    ) -> None:
         def observe(_: Fit) -> bool:
             tick()
             return False
 
         self._wishes, plain = wishes, wishes.plain(record)
-        self._subspace = seeds.Subspace(record, plain.u0)
+        highest = max(highest or HIGHEST_CHOSEN, 2)
+        self._subspace = seeds.Subspace(record, plain.u0, highest)
         region = region_of(record, wishes.stable, self._subspace.hints())
         self.whole = Fitter(record, region, min(FINE, SAMPLE_SHARE / record.y.size), observe)
-        self._thin = Fitter(record.thinned(), region, ROUGH, observe)
+        self._thin = Fitter(record.thinned(SEARCHED_EACH * highest), region, ROUGH, observe)
         self._plain = self._with_first_delays(plain) if plain.free_delays else plain
         self._searches: dict[tuple[object, ...], Search] = {}
 
@@ -92,7 +97,8 @@ class Identification:
             if not (fit and found and self._wishes.allow(self.whole.record, found)):
                 break
             best = self._rescanned(select(self.whole, self._wishes, found))
-            if abs(math.log((best.error + FLOOR) / (fit.error + FLOOR))) < CHANGED:
+            change = abs(math.log((best.error + FLOOR) / (fit.error + FLOOR)))
+            if change < CHANGED or (order <= seeds.LOW and not setting.free_delays):
                 break
             setting = best.setting
         return best

@@ -24,6 +24,8 @@ class Setting(NamedTuple):
         Whether an initial state and a feedthrough are estimated.
     zeros : int or None
         The highest degree of the numerator.
+    switched : bool
+        Whether u0 = 0 is a guess that the inputs were switched on at the first sample.
     """
 
     delays: Array
@@ -35,6 +37,7 @@ class Setting(NamedTuple):
     free_u0: bool = False
     zeros: int | None = None
     stable: bool = True
+    switched: bool = False
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -43,8 +46,8 @@ class Setting(NamedTuple):
 
     @property
     def restless(self) -> bool:
-        """Whether the start is estimated."""
-        return self.x0 or self.free_u0
+        """Whether the start is taken for anything but rest at the first inputs."""
+        return self.x0 or self.free_u0 or self.switched
 
     def unknowns(self, order: int, outputs: int) -> int:
         """The number of parameters of a model."""

@@ -12,8 +12,8 @@ import numpy as np
 from .._dense.realization import Array, generic, magnitude
 from .signals import Drive, Signal
 
-# A search sees about this many samples, and this many changes of an input at most.
-SEARCHED_SAMPLES, SEARCHED_KNOTS = 800, 10_000
+# A search sees this many changes of an input at most.
+SEARCHED_KNOTS = 10_000
 
 
 class Units(NamedTuple):
@@ -98,17 +98,17 @@ class Record:
         record = replace(self, t=(self.t - start) / length, y=self.y / size, signals=signals)
         return record, Units(float(length), sizes, size)
 
-    def thinned(self) -> Record:
-        """A weighted choice of the samples. It is uneven, so that no oscillation is aliased."""
+    def thinned(self, size: int) -> Record:
+        """About `size` weighted samples, uneven so that no oscillation is aliased."""
         busy = (s.samples[SEARCHED_KNOTS] for s in self.signals if len(s.knots) > SEARCHED_KNOTS)
         count = min(busy, default=len(self.t))
-        if count <= 3 * SEARCHED_SAMPLES:
+        if count <= 2 * size:
             return self
         # Half go to the first samples after each change, where fast modes show.
         knots = np.unique(np.concatenate([[0], *(s.samples for s in self.signals)]))
         samples = np.arange(count)
         fresh = 1 / (1 + samples - knots[np.searchsorted(knots, samples, "right") - 1])
-        shares = np.minimum(SEARCHED_SAMPLES / 2 * (1 / count + fresh / fresh.sum()), 1)
+        shares = np.minimum(size / 2 * (1 / count + fresh / fresh.sum()), 1)
         total = np.cumsum(shares)
         marks = np.arange(math.floor(total[-1]))
         chosen = np.searchsorted(total, marks + 0.5 + 0.49 * generic(marks.shape))

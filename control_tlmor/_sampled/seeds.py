@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -11,31 +12,36 @@ import scipy.linalg as la
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._dense.realization import Array, Realization, triangle
-from .._fit.projection.fit import Fit
+from .._fit.projection.fit import ROUNDING, Fit
 from .._fit.projection.modes import Modes, make_modes
-from .._fit.target import split
+from .._fit.target import BREAKDOWNS, split
 from .record import Record
 from .target import SampleTarget
 
-# The Hankel matrices come from this many even samples, and have at most this many lags.
-POINTS, LAGS = 600, 40
-# The poles of a subspace model of this order are the candidates for a new mode.
-HINTED = 20
+# The Hankel matrices come from this many even samples, and have this many lags for each state.
+POINTS, LAGS_EACH = 600, 12
+# The poles of a subspace model with this many times the states are the candidates for a new mode.
+HINTED = 4
 # A seed may have this many states too many, which are pruned.
 SURPLUS = 6
+# Up to this order the error has few minima.
+LOW = 2
 
 
 class Subspace:
-    """The poles of any order by MOESP, from the whole record and from its first samples."""
+    """Poles by MOESP for orders up to about `highest`, from a whole record and from its start."""
 
-    def __init__(self, record: Record, u0: Array) -> None:
+    def __init__(self, record: Record, u0: Array, highest: int) -> None:
+        self._highest = highest
         start = min(
             signal.less(level).onset() for signal, level in zip(record.signals, u0, strict=True)
         )
         start = max(start, record.t[0])
         usual = record.spacings[1]
         spacings = {usual, max(usual, (1 - start) / POINTS)}
-        self._spaces = [(h, _column_space(record, start, h)) for h in sorted(spacings)]
+        self._spaces = [
+            (h, _column_space(record, start, h, LAGS_EACH * highest)) for h in sorted(spacings)
+        ]
 
     def poles(self, order: int) -> Iterator[Array]:
         """One pole of each pair, for each spacing that has the lags for them."""
@@ -47,14 +53,14 @@ class Subspace:
 
     def hints(self) -> Array:
         """Poles that the record may well hold."""
-        most = min(HINTED, *(U.shape[1] // 2 for _, U in self._spaces))
+        most = min(HINTED * self._highest, *(U.shape[1] // 2 for _, U in self._spaces))
         return np.concatenate([np.zeros(0, complex), *(self.poles(most) if most else ())])
 
 
-def _column_space(record: Record, start: float, h: float) -> Array:
+def _column_space(record: Record, start: float, h: float, lags: int) -> Array:
     """The directions of the free response in windows of the outputs, the strongest first."""
     grid = start + h * np.arange(min(POINTS, math.floor((1 - start) / h) + 1))
-    lags = min(LAGS, len(grid) // 4)
+    lags = min(lags, len(grid) // 4)
     if lags < 2:
         return np.zeros((0, 0))
     inputs = [signal.seen(grid, grid, h * 1e-9 - h / 2).values for signal in record.signals]
@@ -94,14 +100,26 @@ def directed(target: SampleTarget, poles: Array) -> Modes:
 def seeds(
     target: SampleTarget, subspace: Subspace, order: int, number: int
 ) -> Iterator[Callable[[], Realization]]:
-    """The makers of the seeds, which are the same in every round."""
+    """The makers of the seeds, which are the same in every round. A low order takes the best."""
+    pools = [*subspace.poles(order), spread(target, order)]
+    if order > LOW:
+        pools += subspace.poles(order + SURPLUS)
+        yield from (partial(_model, target, poles) for poles in pools)
+    else:
+        yield partial(_model, target, min(pools, key=partial(_error, target)))
 
-    def model(poles: Array) -> Realization:
-        modes = directed(target, poles)
-        B = split(modes.directions.T, modes.pairs).T
-        return Realization(modes.state_matrix(), B, B.T)
 
-    larger = subspace.poles(order + SURPLUS) if order > 2 else ()
-    for poles in (*subspace.poles(order), *larger, spread(target, order)):
-        if len(poles):
-            yield partial(model, poles)
+def _model(target: SampleTarget, poles: Array) -> Realization:
+    modes = directed(target, poles)
+    B = split(modes.directions.T, modes.pairs).T
+    return Realization(modes.state_matrix(), B, B.T)
+
+
+def _error(target: SampleTarget, poles: Array) -> float:
+    with suppress(*BREAKDOWNS):
+        return float(
+            np.nan_to_num(
+                Fit(target, directed(target, poles), ROUNDING, 1.0).penalized, nan=math.inf
+            )
+        )
+    return math.inf

@@ -62,15 +62,18 @@ class Wishes(NamedTuple):
         """Whether an estimate's D is asked for, or plain to see."""
         return bool(self.D) or not estimate.setting.D or shows_feedthrough(record, estimate)
 
-    def neighbours(self, record: Record, setting: Setting) -> Iterator[Setting]:
+    def neighbours(self, record: Record, estimate: Estimate) -> Iterator[Setting]:
         """The settings that differ in the start, the offset or the feedthrough."""
+        setting, modes = estimate.setting, estimate.modes
         first, rest = self.plain(record).u0, setting._replace(x0=bool(self.x0))
         if self.u0 is None:
-            rest = rest._replace(u0=first, free_u0=False)
+            rest = rest._replace(u0=first, free_u0=False, switched=False)
         options = [rest]
         if self.u0 is None and not self.x0:
-            options.append(rest._replace(u0=0 * first))
-            if setting.x0:  # which may be no more than rest at another level
+            options.append(rest._replace(u0=0 * first, switched=bool(first.any())))
+            # Rest at another level is a running start too, but for an integrator or a dead time.
+            distinct = abs(modes.poles).min() < 1 or setting.delays.any()
+            if setting.x0 and (distinct or modes.order > 2 * len(first)):
                 options.append(rest._replace(u0=setting.u0, y0=self.plain(record).y0, free_u0=True))
         if self.x0 is None:
             options.append(rest._replace(x0=True))
@@ -120,7 +123,7 @@ def is_better(record: Record, new: Estimate, old: Estimate) -> bool:
 def select(fitter: Fitter, wishes: Wishes, best: Estimate) -> Estimate:
     """Go from one setting to a better neighbour, until there is none."""
     record, order, p = fitter.record, best.modes.order, len(best.y0)
-    seen, queue = {best.setting.key}, list(wishes.neighbours(record, best.setting))
+    seen, queue = {best.setting.key}, list(wishes.neighbours(record, best))
     while queue:
         setting = queue.pop(0)
         richer = price(setting, order, p) > price(best.setting, order, p)
@@ -132,5 +135,5 @@ def select(fitter: Fitter, wishes: Wishes, best: Estimate) -> Estimate:
         suspect = best.setting.restless > setting.restless and belies_opening(record, best)
         new = fitter.estimate(setting, best.modes, SUSPECT * rival if suspect else rival)
         if new and is_better(record, new, best) and wishes.allow(record, new):
-            best, queue = new, list(wishes.neighbours(record, new.setting))
+            best, queue = new, list(wishes.neighbours(record, new))
     return best

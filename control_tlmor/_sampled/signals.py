@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,8 +13,8 @@ from .._dense.realization import Array
 
 # A delayed change that misses a sample by this share of the record counts as on time.
 SLACK = 1e-12
-# Below this |s t| a derivative is taken from its series, where the closed form cancels.
-SERIES = 1e-5
+# On a record of length one, a derivative takes its series below this |s|, where its terms cancel.
+SERIES, TINY = 1e-5, 1e-100
 
 
 class Signal(NamedTuple):
@@ -60,14 +60,14 @@ class Signal(NamedTuple):
         ages = np.maximum(t - delay - knots[last], 0) * (last > 0)
         count = max(last[-1], 1)
         return Drive(
-            np.diff(knots[: count + 1]), levels[:count], self.kick, last, ages, levels[last]
+            np.diff(knots[: count + 1]), levels[: count + 1], self.kick, last, ages, levels[last]
         )
 
 
 class Drive(NamedTuple):
     """A signal as some samples see it.
 
-    Between the knots lie `gaps` with their `levels`. A sample comes `ages` after the knot
+    The knots have `gaps` between them, and begin `levels`. A sample comes `ages` after the knot
     `last`, and finds the input at `values`.
     """
 
@@ -86,72 +86,72 @@ class Filtered:
         real = exponents.imag == 0
         self._shape = len(exponents), len(drives), len(drives[0].ages)
         self._parts = [
-            (np.flatnonzero(kind), j, _Filter(s[kind, None], drive))
+            (kind, j, _Filter(s[kind, None], drive))
             for kind, s in ((real, exponents.real), (~real, exponents))
-            for j, drive in enumerate(drives)
             if kind.any()
+            for j, drive in enumerate(drives)
         ]
         self._type = float if real.all() else complex
-        self.values = self._gathered("values")
+        self.values = self._gathered(_Filter.values)
 
     @cached_property
     def slopes(self) -> Array:
         """The derivatives of the states by the exponents."""
-        return self._gathered("slopes")
+        return self._gathered(_Filter.slopes)
 
-    def _gathered(self, what: str) -> Array:
+    def _gathered(self, what: Callable[[_Filter], Array]) -> Array:
         result: Array = np.empty(self._shape, self._type)
         for modes, j, part in self._parts:
-            result[modes, j] = getattr(part, what)()
+            result[modes, j] = what(part)
         return result
 
 
 class _Filter:
-    """A recurrence from knot to knot, and a closed form from there to each sample."""
+    """A recurrence from knot to knot, and a closed form from there to each sample.
+
+    Over a time t, the state x moves by (s x + u) φ, where φ is the integral of exp(s t).
+    """
 
     def __init__(self, s: Array, drive: Drive) -> None:
-        self._s, self._drive = s, drive
-        self._between, self._after = _Flow(s, drive.gaps), _Flow(s, drive.ages)
-        pushes = self._between.integral * drive.levels
+        # Zero as an exponent differs from this one by less than rounding.
+        self._s, self._drive = np.where(s == 0, -TINY, s), drive
+        self._between, self._after = (_integral(self._s, t) for t in (drive.gaps, drive.ages))
+        pushes = self._between * drive.levels[:-1]
         pushes[:, 0] += drive.kick
         self._states = self._recurrence(pushes)
+        self._rates = self._s * self._states + drive.levels
 
     def values(self) -> Array:
-        drive, after = self._drive, self._after
-        return np.asarray(
-            after.factor * self._states[:, drive.last] + after.integral * drive.values
-        )
+        last = self._drive.last
+        return np.asarray(self._states.take(last, 1) + self._rates.take(last, 1) * self._after)
 
     def slopes(self) -> Array:
-        drive, between, after = self._drive, self._between, self._after
-        pushes = drive.gaps * between.factor * self._states[:, :-1] + between.slope() * drive.levels
-        starts = self._recurrence(pushes)[:, drive.last] + drive.ages * self._states[:, drive.last]
-        return np.asarray(after.factor * starts + after.slope() * drive.values)
+        s, drive, x, rates = self._s, self._drive, self._states, self._rates
+        dx = self._recurrence(
+            x[:, :-1] * self._between + rates[:, :-1] * _slope(s, drive.gaps, self._between)
+        )
+        dx, bends, rates = (y.take(drive.last, 1) for y in (dx, x + s * dx, rates))
+        return np.asarray(dx + bends * self._after + rates * _slope(s, drive.ages, self._after))
 
     def _recurrence(self, pushes: Array) -> Array:
         """The states at the knots, from zero. All modes are one bidiagonal system."""
-        band = np.zeros((len(pushes), pushes.shape[1] + 1, 2), pushes.dtype)
-        band[:, :-1, 1] = -self._between.factor
-        right = np.hstack([np.zeros_like(pushes[:, :1]), pushes])
-        solve = la.lapack.dtbtrs if np.isrealobj(band) else la.lapack.ztbtrs
+        right = np.zeros((len(pushes), pushes.shape[1] + 1), pushes.dtype)
+        right[:, 1:] = pushes
+        band = np.zeros((*right.shape, 2), pushes.dtype)
+        band[:, :-1, 1] = -1 - self._s * self._between
+        solve = la.lapack.ztbtrs if np.iscomplexobj(band) else la.lapack.dtbtrs
         states = solve(band.reshape(-1, 2).T, right.reshape(-1, 1), uplo="L", diag="U")[0]
         return np.asarray(states.reshape(right.shape))
 
 
-class _Flow:
-    """exp(s t) and its integral from zero, as (mode, time)."""
+def _integral(s: Array, t: Array) -> Array:
+    """The integral of exp(s t) from zero, as (mode, time)."""
+    return np.asarray(np.expm1(s * t) * (1 / s))
 
-    def __init__(self, s: Array, t: Array) -> None:
-        self._s, self._t = s, t
-        # The complex expm1 is slow, and only a slow mode needs it.
-        change = np.expm1(s * t) if np.isrealobj(s) or abs(s).min() < 1 else np.exp(s * t) - 1
-        self.factor, self.integral = change + 1, change * (1 / np.where(s == 0, 1, s))
-        self.integral[s[:, 0] == 0] = t
 
-    def slope(self) -> Array:
-        """The derivative of the integral by s."""
-        s, t = self._s, self._t
-        slope = (t * self.factor - self.integral) * (1 / np.where(s == 0, 1, s))
-        slow = abs(s[:, 0]) * t.max() < SERIES
+def _slope(s: Array, t: Array, integral: Array) -> Array:
+    """The derivative of that integral by s."""
+    slope = t * integral + (t - integral) * (1 / s)
+    if (slow := abs(s[:, 0]) < SERIES).any():
         slope[slow] = t**2 * (1 / 2 + s[slow] * t / 3)
-        return np.asarray(slope)
+    return np.asarray(slope)

@@ -122,14 +122,18 @@ class SampleBasis:
     remainder = noise = 0.0
 
     def __init__(self, target: SampleTarget, exponents: Array, candidates: Array) -> None:
-        self._target, s = target, np.r_[exponents, candidates]
+        self._target, s = target, np.concatenate([exponents, candidates])
         self._filtered = Filtered(s, target.drives)
         self._inputs, self._traces = len(target.record.signals), len(target.record.y)
         self.scales, self.resolved = np.ones(len(s)), np.ones(len(s), bool)
         self._markov = np.zeros((2, 0, len(s)))
         self.constraints, self.data = 0, target.data(0)
         zeros = None if len(candidates) else target.setting.zeros
-        if target.fixed.size or zeros is not None:
+        # Only a mode that is over within a few samples, or never, can look like a fixed column.
+        extreme = (
+            abs(s).min(initial=1) < 1e-3 or s.real.min(initial=0) * target.record.spacings[1] < -1
+        )
+        if (target.fixed.size and extreme) or zeros is not None:
             shapes = self.combine(np.ones((len(s), target.mixed, 1)))[:, :, 0]
             sizes = np.linalg.norm(self.data.projected(shapes), axis=0)
             self.resolved = sizes > DISTINCT * np.linalg.norm(shapes, axis=0)

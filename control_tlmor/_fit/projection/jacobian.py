@@ -55,7 +55,7 @@ class Jacobian:
         self.normal = gram / self._scales / self._scales[:, None]
         natural = np.ones((k, self.width))
         natural[:, 0] = spreads
-        self.units = self._scales * np.r_[natural.ravel(), natural.ravel()[self._pairs]]
+        self.units = self._scales * np.concatenate([natural.ravel(), natural.ravel()[self._pairs]])
         self.curvature: Array | None = None
         self.gradient = self.transposed_times(fit.residual)
 
@@ -172,7 +172,7 @@ class Jacobian:
         (k, m), pairs = modes.directions.shape, modes.pairs
         if self.width < m:
             return None
-        poles = np.r_[modes.poles, modes.poles[pairs].conj()]
+        poles = np.concatenate([modes.poles, modes.poles[pairs].conj()])
         b = np.vstack([modes.directions, modes.directions[pairs].conj()])
         # Every change can be reached if A + B F shares no pole with A. So F mirrors the poles
         # in a line to the right of them all. With one input, any F gives the same curve.

@@ -41,7 +41,7 @@ class Modes(NamedTuple):
 
     def state_matrix(self) -> Array:
         """The real A that acts on a state arranged by `split`."""
-        A = np.diag(np.r_[self.poles.real, self.poles.real[self.pairs]])
+        A = np.diag(np.concatenate([self.poles.real, self.poles.real[self.pairs]]))
         real, imaginary = np.flatnonzero(self.pairs), np.arange(len(self.poles), len(A))
         A[imaginary, real] = self.poles.imag[self.pairs]
         A[real, imaginary] = -self.poles.imag[self.pairs]
