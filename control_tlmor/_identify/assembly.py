@@ -86,4 +86,6 @@ def doubts(estimate: Estimate, fit: ResponseFit) -> Iterator[str]:
         yield (
             "the record is too short to fix the gain: the model is far from settled at its end. "
             "Record for longer, unless the process integrates and has no gain to fix"
+            + ", or is unstable and needs stable=False"
+            * estimate.setting.stable
         )

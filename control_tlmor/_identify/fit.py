@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, overload
 
 import control as ct
 import numpy as np
@@ -18,14 +18,30 @@ from .._sampled.identification import Identification
 from .assembly import assembled, doubts
 from .result import ResponseFit
 
-Data = ct.TimeResponseData | tuple[ArrayLike, ArrayLike] | list[Any]
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+Data: TypeAlias = ct.TimeResponseData | tuple[ArrayLike, ArrayLike] | list[Any]
 HIGHEST_ORDER = 100
 
 
+class _Options(TypedDict, total=False):
+    inputs: ArrayLike | Literal["step", "impulse"] | None
+    delay: ArrayLike | Literal["fit"]
+    zeros: int | None
+    stable: bool
+    feedthrough: Literal["fit", 0] | None
+    u0: ArrayLike | Literal["fit"] | None
+    y0: ArrayLike | Literal["fit"] | None
+    x0: Literal["fit", 0] | None
+    name: str | None
+    progress: bool | None
+
+
 @overload
-def tl_fit(data: Data, r: OrderList, **options: Any) -> list[ResponseFit]: ...
+def tl_fit(data: Data, r: OrderList, **options: Unpack[_Options]) -> list[ResponseFit]: ...
 @overload
-def tl_fit(data: Data, r: Order | None = ..., **options: Any) -> ResponseFit: ...
+def tl_fit(data: Data, r: Order | None = ..., **options: Unpack[_Options]) -> ResponseFit: ...
 def tl_fit(
     data: Data,
     r: Orders | None = None,

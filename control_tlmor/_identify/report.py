@@ -11,6 +11,8 @@ from .._sampled.model import Modal
 
 # A time constant of this many lengths of the record is an integrator, for all that it shows.
 INTEGRATING = 100.0
+# A pair this near the real axis is a double pole.
+DOUBLE = 0.01
 
 
 def report(
@@ -38,15 +40,14 @@ def report(
         else:
             rows.append(("gain", f"{gains[j, i]:.5g} +/- {errors[j, i]:.2g}{channel}"))
     for pole in poles[~still]:
-        if pole.imag:
+        if pole.imag > DOUBLE * abs(pole):
             hertz, damping = abs(pole) / (2 * np.pi), -pole.real / abs(pole)
             rows.append(
                 ("frequency", f"{abs(pole):.4g} rad/s ({hertz:.4g} Hz), damping {damping:.3g}")
             )
         else:
-            rows.append(
-                ("time constant", f"{-1 / pole.real:.4g}" + " (unstable)" * int(pole.real > 0))
-            )
+            text = f"{-1 / pole.real:.4g}" + " (unstable)" * int(pole.real > 0)
+            rows += [("time constant", text)] * (2 if pole.imag else 1)
     if system.D.any():
         rows.append(("feedthrough", _numbers(system.D)))
     rows.append(("dead time", _numbers(delay)))

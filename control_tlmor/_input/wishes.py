@@ -92,7 +92,7 @@ def _identifiable(record: Record, wishes: Wishes) -> Wishes:
 def _level(value: Any, name: str, count: int, unit: Array | float) -> Level:
     """None, "fit", or a number for each of some signals."""
     if value is None or (isinstance(value, str) and value.lower() == "fit"):
-        return value and "fit"
+        return None if value is None else "fit"
     numbers = "a finite number" + f" or {count} of them" * (count > 1)
     message = f"{name} must be 'fit' or {numbers}, not {value!r}"
     array = np.ravel(value)
@@ -106,7 +106,7 @@ def _level(value: Any, name: str, count: int, unit: Array | float) -> Level:
 def _switch(value: Any, name: str) -> bool | None:
     """Whether something is estimated or zero; None if the data decide."""
     if value is None or (isinstance(value, str) and value.lower() == "fit"):
-        return value and True
+        return None if value is None else True
     if np.asarray(value).dtype.kind not in "biuf" or np.any(value):
         raise ValueError(f"{name} must be 'fit', 0, or None to let the data decide, not {value!r}")
     return False

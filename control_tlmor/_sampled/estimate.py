@@ -86,7 +86,7 @@ class Fitter(NamedTuple):
         return None
 
     def _descend(self, fit: Fit, rival: float | None) -> Descent:
-        limit = Rival(rival, 1, 10) if rival and fit.penalized > rival else None
+        limit = Rival(rival, 1, 5) if rival and fit.penalized > rival else None
         return descend(fit, MOST_STEPS, self.rtol, self.observe, limit)
 
     def _outer_step(

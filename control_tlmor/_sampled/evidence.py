@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from .estimate import Estimate
+from .model import Setting
 from .record import Record
 
 # An opening of fewer samples shows nothing.
@@ -17,6 +18,18 @@ LEAST_OPENING = 5
 DEVIATIONS = 3.0
 # A record whose fourth differences are mostly below this share of its range has no noise.
 SMOOTH = 1e-4
+
+
+def may_jump(record: Record, setting: Setting) -> bool:
+    """Whether any output changes with an input by more than it does from sample to sample."""
+    for j, drive in enumerate(record.drives(setting.u0, setting.delays)):
+        for i, y in enumerate(record.y[j % len(record.y)].T):
+            known = ~np.isnan(y)
+            before = y[known][:1] if setting.y0 is None else setting.y0[i]
+            du, dy = np.diff(drive.values[known], prepend=0), np.diff(y[known], prepend=before)
+            if len(dy) and abs(du @ dy) > DEVIATIONS * np.linalg.norm(du) * np.median(abs(dy)):
+                return True
+    return False
 
 
 def shows_feedthrough(record: Record, estimate: Estimate) -> bool:

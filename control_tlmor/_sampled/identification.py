@@ -25,6 +25,8 @@ logger = logging.getLogger("control_tlmor")
 ROUGH, FINE, SAMPLE_SHARE = 1e-4, 1e-5, 0.1
 # A search sees about this many samples for each state.
 SEARCHED_EACH = 200
+# A model with a relative error below this is exact.
+EXACT = 1e-11
 # An order is chosen when this many more have not beaten it, and is at most this.
 PATIENCE, HIGHEST_CHOSEN = 2, 20
 # The first dead time suits this many real poles and as many of a subspace model, with this ridge.
@@ -54,13 +56,13 @@ class Identification:
 
     def of_best_order(self) -> Estimate:
         """The model of the order that the criterion prefers."""
-        best = self.of_order(1)
+        best = self._of_order(1)
         for order in range(2, HIGHEST_CHOSEN + 1):
             if order > best.modes.order + PATIENCE or best.error < FLOOR:
                 break
             if not affordable(self.whole.record, self._plain, order):
                 break
-            new = self.of_order(order)
+            new = self._of_order(order)
             best = new if is_better(self.whole.record, new, best) else best
         return best
 
@@ -75,7 +77,12 @@ class Identification:
         return setting._replace(delays=delay.scan(self._thin, loose, modes, GENERIC_RIDGE).delays)
 
     def of_order(self, order: int) -> Estimate:
-        """The best model found of one order."""
+        """The best model found of one order, or of a lower one if that is exact too."""
+        best = self._of_order(order)
+        smaller = (self._of_order(lower) for lower in range(1, order * (best.error < EXACT)))
+        return next((estimate for estimate in smaller if estimate.error < EXACT), best)
+
+    def _of_order(self, order: int) -> Estimate:
         # A start that is not at rest would mislead the search, so it is allowed at first.
         setting = self._plain._replace(x0=self._wishes.x0 is not False)
         setting = setting if affordable(self.whole.record, setting, order) else self._plain

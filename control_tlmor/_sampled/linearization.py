@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.linalg as la
 
@@ -10,11 +12,12 @@ from .._fit.projection.modes import Modes
 from .._fit.target import split
 from .model import Modal
 from .noise import inflation
-from .signals import Signal
 from .target import SampleTarget
 
 # This ridge on columns of norm one gives a parameter that the record does not fix a huge error.
 RIDGE = 1e-12
+# The slope by a dead time is a difference over this share of the time between samples.
+DIFFERENCE = 1e-4
 
 
 class Linearization:
@@ -61,12 +64,19 @@ class Linearization:
         slopes[:, : self._own] = own[: m * p]
         if target.setting.D:
             slopes[:, : self._own + target.fixed.shape[1]][:, -m * p :] = np.eye(m * p)
-        R = self._triangle(np.ones(len(self._norms), bool))[:-1, :-1]
         J, residual = np.hsplit(self._columns[self._heavy :], [-1])
         residual, counts = target.spread(residual), record.known.sum(axis=(0, 1))
         unknowns = target.setting.unknowns(len(s) + self._pairs.sum(), p)
         variances = np.sum(residual**2, axis=(0, 1)) / counts * inflation(residual)
         variances *= counts.sum() / max(counts.sum() - unknowns, 1)
+        ridge = np.full(len(self._norms) + 1, RIDGE)
+        if target.setting.free_delays and (target.setting.D or record.signals[0].kick):
+            # A jump has no slope, yet fixes its dead time to anywhere between two samples.
+            delays = slice(self._own + target.fixed.shape[1], self._own + target.fixed.shape[1] + m)
+            ridge[delays] += (
+                np.sqrt(12 * variances.mean()) / record.spacings[1] / self._norms[delays]
+            )
+        R = self._triangle(np.ones(len(self._norms), bool), ridge)[:-1, :-1]
         # Each gain is a weighted sum of the samples, and the outputs have noises of their own.
         half = la.solve_triangular(R, (slopes / self._norms).T, trans="T", check_finite=False)
         weights = target.spread(J @ la.solve_triangular(R, half, check_finite=False))
@@ -74,10 +84,10 @@ class Linearization:
         unfixed = np.maximum(np.sum(half**2, axis=0) - shares.sum(axis=0), 0)
         return np.asarray(np.sqrt(variances @ shares + variances.mean() * unfixed).reshape(m, p))
 
-    def _triangle(self, free: Array) -> Array:
+    def _triangle(self, free: Array, ridge: Array | float = RIDGE) -> Array:
         """The R factor of some columns and the residual."""
         R = triangle(self._columns[:, np.r_[free, True]])
-        return triangle(np.vstack([R, RIDGE * np.eye(R.shape[1])]))
+        return triangle(np.vstack([R, ridge * np.eye(R.shape[1])]))
 
     def _real(self, turns: Array, slopes: Array) -> Array:
         """Real columns from two complex (row, mode, j)."""
@@ -86,23 +96,21 @@ class Linearization:
             [split(turns.reshape(len(turns), -1), pairs), split(slopes[..., 0], self._pairs)]
         )
 
-    def _outer_columns(self) -> list[Array]:
+    def _outer_columns(self) -> Iterator[Array]:
         target, (record, setting) = self._target, (self._target.record, self._target.setting)
-        inputs, step = range(len(setting.u0)), Signal.single(record.t, record.t[0], level=1.0)
-        causes = []
-        if setting.free_delays:
-            causes += [(j, self._modal.derivative(), target.drives[j]) for j in inputs]
-        if setting.free_u0:
-            causes += [
-                (j, self._modal, step.seen(record.t, record.samples, setting.delays[j]))
-                for j in inputs
-            ]
-        columns = []
-        for j, modal, drive in causes:
+        for j, signal in enumerate(record.signals * setting.free_delays):
+            span = DIFFERENCE * record.spacings[1]
+            later = signal.less(setting.u0[j]).seen(
+                record.t, record.samples, setting.delays[j] + span
+            )
+            old, new = (
+                self._modal.only(j).response([drive]) for drive in (target.drives[j], later)
+            )
             values = np.zeros_like(record.y)
-            values[j % len(values)] = -modal.only(j).response([drive])[0]
-            columns.append(target.rows(values))
-        return columns
+            values[j % len(values)] = (new - old)[0] / span
+            yield target.rows(values)
+        for j in range(len(record.signals) * setting.free_u0):
+            yield target.rows(-self._modal.step(j, record, setting.delays[j]))
 
 
 def _tangents(residues: Array) -> Array:

@@ -7,8 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._dense.realization import Array, Realization
-from .signals import Drive, Filtered
+from .._dense.realization import EPS, Array, Realization, generic
+from .._fit.target import merge, split
+from .record import Record
+from .signals import Drive, Filtered, Signal
+
+NUDGES = (0.0, 1e-12, 1e-10, 1e-8, 1e-6)
 
 
 class Setting(NamedTuple):
@@ -66,22 +70,27 @@ class Modal(NamedTuple):
 
     @classmethod
     def of(cls, model: Realization, D: Array) -> Modal:
-        """The modes of a system that has no repeated pole."""
-        poles, V = np.linalg.eig(model.A)
-        residues = np.linalg.solve(V, model.B)[:, :, None] * (model.C @ V).T[:, None, :]
-        upper = poles.imag >= 0
-        residues *= (1 + (poles.imag > 0))[:, None, None]
-        return cls(poles[upper].astype(complex), residues[upper], D.T)
+        """The modes of a system, or of one so near it that repeated poles are split."""
+
+        def error(nudge: float) -> float:
+            V = np.linalg.eig(model.A * (1 + nudge * generic(model.A.shape)))[1]
+            return float(nudge + EPS * np.linalg.cond(V / np.linalg.norm(V, axis=1)[:, None]))
+
+        poles, V = np.linalg.eig(model.A * (1 + min(NUDGES, key=error) * generic(model.A.shape)))
+        poles, V = poles[poles.imag >= 0].astype(complex), V[:, poles.imag >= 0]
+        # In real arithmetic, or rounding would spoil the cancellation between nearby modes.
+        pairs = poles.imag > 0
+        b = merge(np.linalg.solve(split(V, pairs), model.B).T, pairs).conj().T
+        return cls(poles, b[:, :, None] * (model.C @ V).T[:, None, :], D.T)
 
     def only(self, index: int) -> Modal:
         """The system with one of its inputs."""
         return Modal(self.poles, self.residues[:, [index]], self.D[[index]])
 
-    def derivative(self) -> Modal:
-        """The system whose output is the rate of change of this one's, between the knots."""
-        return Modal(
-            self.poles, self.residues * self.poles[:, None, None], self.residues.sum(axis=0).real
-        )
+    def step(self, index: int, record: Record, delay: float) -> Array:
+        """The response to a unit step of one input, this long after a record's first sample."""
+        signal = Signal.single(record.t, record.t[0], level=1.0)
+        return self.only(index).response([signal.seen(record.t, record.samples, delay)])
 
     def response(self, drives: Sequence[Drive], traces: int = 1) -> Array:
         """The outputs as (trace, sample, output). Several traces have one drive each."""

@@ -10,16 +10,17 @@ import numpy as np
 
 from .._dense.realization import Array
 from .estimate import Estimate, Fitter
-from .evidence import belies_opening, misses_opening, shows_feedthrough
+from .evidence import belies_opening, may_jump, misses_opening, shows_feedthrough
 from .model import Setting
 from .record import Record
+from .target import RELEASE
 
 Level = Array | Literal["fit"] | None
 
 # No parameter is added for the sake of a relative error below this.
 FLOOR = 1e-7
 # However correlated a residual is, it counts as this many samples: the first where the start is
-# in question, which would soak up any misfit, and the second for states, offsets and D.
+# in question, which would soak up any misfit, and the second for states and D.
 FEW, SOME = 8, 40
 # A richer model is tried as if its residual would be worth this many times the samples.
 WHITENING = 3
@@ -55,7 +56,7 @@ class Wishes(NamedTuple):
             self.stable,
         )
         if self.y0 is None and not setting.free_delays and confounded(record, setting):
-            return setting._replace(y0=0 * record.mean)
+            return setting._replace(y0=np.zeros_like(record.mean))
         return setting
 
     def allow(self, record: Record, estimate: Estimate) -> bool:
@@ -70,18 +71,31 @@ class Wishes(NamedTuple):
             rest = rest._replace(u0=first, free_u0=False, switched=False)
         options = [rest]
         if self.u0 is None and not self.x0:
-            options.append(rest._replace(u0=0 * first, switched=bool(first.any())))
+            options.append(rest._replace(u0=np.zeros_like(first), switched=bool(first.any())))
             # Rest at another level is a running start too, but for an integrator or a dead time.
             distinct = abs(modes.poles).min() < 1 or setting.delays.any()
             if setting.x0 and (distinct or modes.order > 2 * len(first)):
-                options.append(rest._replace(u0=setting.u0, y0=self.plain(record).y0, free_u0=True))
+                level = _level(record, estimate)
+                options.append(rest._replace(u0=level, y0=self.plain(record).y0, free_u0=True))
         if self.x0 is None:
             options.append(rest._replace(x0=True))
-        if self.D is None:
+        if self.D is None and (setting.D or setting.free_delays or may_jump(record, setting)):
             options.append(setting._replace(D=not setting.D))
         if self.y0 is None and not setting.free_u0:
-            options.append(setting._replace(y0=0 * record.mean if setting.y0 is None else None))
+            options.append(
+                setting._replace(y0=np.zeros_like(record.mean) if setting.y0 is None else None)
+            )
         return (option for option in options if not confounded(record, option))
+
+
+def _level(record: Record, estimate: Estimate) -> Array:
+    """The u0 that, with some offset, does most of what an estimate's initial state does."""
+    setting, modal, p = estimate.setting, estimate.modal, len(estimate.y0)
+    steps = [modal.step(j, record, delay) for j, delay in enumerate(setting.delays)]
+    values = np.array([*steps, modal.only(-1).response([record.release(RELEASE)])])
+    values = values.reshape(len(values), -1, p)
+    values = (values - values.mean(axis=1, keepdims=True)).reshape(len(values), -1)
+    return np.asarray(setting.u0 - np.linalg.lstsq(values[:-1].T, values[-1])[0])
 
 
 def confounded(record: Record, setting: Setting) -> bool:
@@ -100,12 +114,16 @@ def price(setting: Setting, order: int, outputs: int) -> int:
     return setting.unknowns(order, outputs) + setting.D * len(setting.u0) * outputs
 
 
-def break_even(estimate: Estimate, setting: Setting, order: int, independent: float) -> float:
+def break_even(
+    record: Record, estimate: Estimate, setting: Setting, order: int, independent: float
+) -> float:
     """The error at which a model with this setting and order is as good as the estimate."""
     p, old = len(estimate.y0), estimate.setting
     extra = price(setting, order, p) - price(old, estimate.modes.order, p)
     doubtful = order == estimate.modes.order and setting.key[2:] != old.key[2:]
     n = max(independent, FEW if doubtful else SOME)
+    if order == estimate.modes.order and setting.key[1:] == old.key[1:]:
+        n = record.y.size  # hardly any sensor is without an offset
     return math.hypot(estimate.penalized, FLOOR) * math.exp(-extra * math.log(n) / (2 * n))
 
 
@@ -116,7 +134,7 @@ def is_better(record: Record, new: Estimate, old: Estimate) -> bool:
         if belies_opening(record, other) and not misses_opening(record, rest):
             return (rest is new) == (rest.penalized < SUSPECT * other.penalized)
     independent = min(new, old, key=lambda estimate: estimate.penalized).independent
-    limit = break_even(old, new.setting, new.modes.order, independent)
+    limit = break_even(record, old, new.setting, new.modes.order, independent)
     return math.hypot(new.penalized, FLOOR) < (1 - 1e-6) * limit
 
 
@@ -131,7 +149,7 @@ def select(fitter: Fitter, wishes: Wishes, best: Estimate) -> Estimate:
             continue
         seen.add(setting.key)
         independent = min(best.independent * WHITENING**richer, record.y.size)
-        rival = break_even(best, setting, order, independent)
+        rival = break_even(record, best, setting, order, independent)
         suspect = best.setting.restless > setting.restless and belies_opening(record, best)
         new = fitter.estimate(setting, best.modes, SUSPECT * rival if suspect else rival)
         if new and is_better(record, new, best) and wishes.allow(record, new):

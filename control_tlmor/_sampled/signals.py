@@ -146,7 +146,9 @@ class _Filter:
 
 def _integral(s: Array, t: Array) -> Array:
     """The integral of exp(s t) from zero, as (mode, time)."""
-    return np.asarray(np.expm1(s * t) * (1 / s))
+    # The complex expm1 is slow, and only a slow mode needs it.
+    change = np.expm1(s * t) if np.isrealobj(s) or abs(s).min() < 1 else np.exp(s * t) - 1
+    return np.asarray(change * (1 / s))
 
 
 def _slope(s: Array, t: Array, integral: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -143,7 +144,8 @@ class SampleBasis:
                 self._markov = _markov_rows(s, sizes, zeros)
         self.constraints = self._markov.shape[1] * self._inputs
         self.data = target.data(self.constraints)
-        self.grid, self.shared = id(target), len(self.data.rows)
+        self.grid: Hashable = id(target)
+        self.shared = len(self.data.rows)
 
     def combine(self, vectors: Array, slopes: bool = False) -> Array:
         """The leading modes or their derivatives, from (mode, entry, j) to (row, mode, j)."""

@@ -48,7 +48,7 @@ def test_a_name_that_is_taken_is_left_alone(monkeypatch):
 def test_options_after_tau_are_keyword_only(name):
     parameters = inspect.signature(getattr(ct, name)).parameters.values()
     positional = [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY]
-    assert positional[-2 if name == "tl_bound" else -1] == "tau"
+    assert positional[-2 if name == "tl_bound" else -1] == ("r" if name == "tl_fit" else "tau")
 
 
 def test_one_instability_warning_at_the_line_of_the_call():
@@ -196,7 +196,7 @@ def test_pickles_of_release_0_1_load():
 @pytest.mark.parametrize(
     ("folder", "layers"),
     [
-        ("", "_dense _rational _fit _sparse _methods _host _input _run _front"),
+        ("", "_dense _rational _fit _sampled _sparse _methods _host _input _run _front"),
         ("_fit", "target projection descent search"),
         ("_fit", "target products"),
     ],
