@@ -39,7 +39,7 @@ class _Options(TypedDict, total=False):
 
 
 @overload
-def tl_fit(data: Data, r: OrderList, **options: Unpack[_Options]) -> list[ResponseFit]: ...
+def tl_fit(data: Data, r: OrderList, **options: Unpack[_Options]) -> list[ResponseFit]: ...  # type: ignore[overload-overlap]
 @overload
 def tl_fit(data: Data, r: Order | None = ..., **options: Unpack[_Options]) -> ResponseFit: ...
 def tl_fit(

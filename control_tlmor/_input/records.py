@@ -48,7 +48,8 @@ def as_record(data: Any, inputs: Any) -> Sampled:
         raise TypeError("data must be one response, not a list of them: fit each in turn")
     if not isinstance(data, tuple | list) or len(data) != 2:
         raise TypeError("data must be a TimeResponseData or (t, y); pass the input as inputs=u")
-    return _from_samples(*data, inputs)._replace(inputs=_names(inputs), outputs=_names(data[1]))
+    t, y = data
+    return _from_samples(t, y, inputs)._replace(inputs=_names(inputs), outputs=_names(y))
 
 
 def excitation(t: Any, inputs: Any, count: int) -> tuple[Array, tuple[Signal, ...], bool]:

@@ -27,6 +27,8 @@ ROUGH, FINE, SAMPLE_SHARE = 1e-4, 1e-5, 0.1
 SEARCHED_EACH = 200
 # A model with a relative error below this is exact.
 EXACT = 1e-11
+# A residual that is worth this share of its samples is noise, and no other model would do better.
+WHITE = 0.5
 # An order is chosen when this many more have not beaten it, and is at most this.
 PATIENCE, HIGHEST_CHOSEN = 2, 20
 # The first dead time suits this many real poles and as many of a subspace model, with this ridge.
@@ -86,18 +88,22 @@ class Identification:
         # A start that is not at rest would mislead the search, so it is allowed at first.
         setting = self._plain._replace(x0=self._wishes.x0 is not False)
         setting = setting if affordable(self.whole.record, setting, order) else self._plain
-        best = self._improved(None, setting, order)
-        if best and best.setting.free_delays and order > 1 and best.setting.delays.any():
-            # A pole can make up for a dead time that is too short, but none for one too long.
-            earlier = np.maximum(best.setting.delays - 1 / np.median(abs(best.modes.poles)), 0)
-            best = self._improved(best, best.setting._replace(delays=earlier), order)
+        best = self._converged(setting, order)
+        # A pole can make up for a dead time that is too short, but none for one too long.
+        for reach in (1.0, math.inf) * setting.free_delays:
+            if best and best.independent < WHITE * self.whole.record.known.sum():
+                step = reach / np.median(abs(best.modes.poles))
+                earlier = best.setting._replace(delays=np.maximum(best.setting.delays - step, 0))
+                other = self._converged(earlier, order)
+                best = other if other and is_better(self.whole.record, other, best) else best
         if best is None:
             raise ValueError(f"no model of order {order} could be fitted: try a lower order")
         logger.info("fit: order %d, relative error %.3e", order, best.error)
         return best
 
-    def _improved(self, best: Estimate | None, setting: Setting, order: int) -> Estimate | None:
-        """The better of an estimate and what searches find, from one setting to the next."""
+    def _converged(self, setting: Setting, order: int) -> Estimate | None:
+        """What searches find, each in the setting that the last one led to."""
+        best: Estimate | None = None
         for _ in range(PASSES):
             fit = self._searched(setting, order)
             found = fit and self.whole.estimate(setting, fit.modes, best and SAME * best.penalized)

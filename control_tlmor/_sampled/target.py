@@ -10,7 +10,7 @@ import numpy as np
 from .._dense.horizon import Horizon
 from .._dense.realization import Array, Realization
 from .._fit.projection.fit import Fit
-from .._fit.target import NONE, Data, Region, UnresolvedError
+from .._fit.target import NONE, Data, Region
 from .model import Modal, Setting
 from .record import Record
 from .signals import Filtered
@@ -21,8 +21,6 @@ RELEASE = 0.1
 MOST_DECAY = 12.0
 # and grows by at most this many on the record. A stable one may decay as slowly as this,
 MOST_GROWTH, LEAST_DECAY = 40.0, 1e-8
-# A mode that differs by less than this from an offset or a feedthrough is not resolved.
-DISTINCT = 1e-9
 # The weight of a row that stands for a constraint.
 HEAVY = 1e6
 
@@ -128,20 +126,10 @@ class SampleBasis:
         self._inputs, self._traces = len(target.record.signals), len(target.record.y)
         self.scales, self.resolved = np.ones(len(s)), np.ones(len(s), bool)
         self._markov = np.zeros((2, 0, len(s)))
-        self.constraints, self.data = 0, target.data(0)
-        zeros = None if len(candidates) else target.setting.zeros
-        # Only a mode that is over within a few samples, or never, can look like a fixed column.
-        extreme = (
-            abs(s).min(initial=1) < 1e-3 or s.real.min(initial=0) * target.record.spacings[1] < -1
-        )
-        if (target.fixed.size and extreme) or zeros is not None:
+        self.constraints = 0
+        if (zeros := target.setting.zeros) is not None and not len(candidates):
             shapes = self.combine(np.ones((len(s), target.mixed, 1)))[:, :, 0]
-            sizes = np.linalg.norm(self.data.projected(shapes), axis=0)
-            self.resolved = sizes > DISTINCT * np.linalg.norm(shapes, axis=0)
-            if not self.resolved[: len(exponents)].all():
-                raise UnresolvedError("a mode cannot be told from the offset or the feedthrough")
-            if zeros is not None:
-                self._markov = _markov_rows(s, sizes, zeros)
+            self._markov = _markov_rows(s, np.linalg.norm(shapes, axis=0), zeros)
         self.constraints = self._markov.shape[1] * self._inputs
         self.data = target.data(self.constraints)
         self.grid: Hashable = id(target)

@@ -16,6 +16,8 @@ from ..target import NONE, Basis, Target, split
 
 # What is left of a candidate outside the model's span is known to about this.
 SPAN_NOISE = 1e-12
+# A mode that fixed columns cancel to less than this is left short, so that its use has a price.
+DISTINCT = 1e-4
 
 
 class Derivatives(NamedTuple):
@@ -61,8 +63,11 @@ class Design(ABC):
         self._probe = np.full((len(basis.scales), mixed, 1), mixed**-0.5)
         if mixed > 1:
             self._probe *= np.sign(generic((mixed, 1)))
-        shapes = basis.data.projected(basis.combine(self._probe))[:, :, 0]
+        whole = basis.combine(self._probe)[:, :, 0]
+        shapes = basis.data.projected(whole)
         norms = np.linalg.norm(shapes[self._free], axis=0)
+        if shapes is not whole:
+            norms = np.maximum(norms, DISTINCT * np.linalg.norm(whole[self._free], axis=0))
         self._norms = np.where(basis.resolved & (norms > 0), norms, np.inf)
         self._unit, self.scales = shapes / self._norms, basis.scales / self._norms
         self.remainder = basis.remainder
