@@ -1,9 +1,8 @@
 """A rational Krylov projection that grows until it reproduces the response on the horizon.
 
 A few real shifts span the rates from 1/τ to the fastest pole, each with one
-solver and its own chain of vectors. Every extension by one shift is followed by
-measuring how much the projected response changed on the horizon. The shift whose last
-change was largest goes next, and the last changes together estimate the error.
+solver and its own chain of vectors. Every extension is followed by measuring
+how much the projected response changed on the horizon, and that change estimates the error.
 
 Kürschner (2018) uses rational Krylov spaces for time-limited Gramians in a like way.
 """
@@ -25,7 +24,6 @@ from .descriptor import Descriptor
 from .displacements import displacement_space
 from .fidelity import Fidelity, Goal
 from .polynomial import stand_in
-from .shifts import neighbours
 from .solvers import Solvers
 from .space import Chain, Space
 from .spurious import PoleWatch
@@ -34,13 +32,9 @@ from .structure import Structure, is_second_order
 
 logger = logging.getLogger("control_tlmor")
 
-# A shift that has cost as many solves as a factorisation does gets neighbours.
-SOLVES_PER_FACTORIZATION = 25
 # An extension adds this many blocks, or this share of the basis if that is more. A smaller
 # one would change the response by much less than its error.
 LEAST_BLOCKS, EXTENSION = 2, 0.2
-# From this size on, the shifts whose last changes are within this ratio share an extension.
-JOINT_SIZE, JOINT_RATIO = 48, 0.03
 # The basis holds at most this many vectors, and this many bytes.
 MOST_VECTORS, MOST_BASIS_BYTES = 1000, 4 * 2**30
 # It must have room for this many blocks, or no estimate can be made.
@@ -123,7 +117,7 @@ class Projection:
         """Extend until the estimate is below `accuracy`, or nothing more can be gained."""
         while self._change > max(accuracy, FINEST) and not self._exhausted():
             try:
-                self._extend(self._most_promising())
+                self._extend(self._next_chains())
                 if self._change <= max(accuracy, FINEST):
                     self._try_probe(max(accuracy, FINEST))
             except IndefiniteError:
@@ -168,22 +162,15 @@ class Projection:
         self._record = 0, math.inf
         self._change, self.stable = math.inf, True
 
-    def _add_neighbours(self, chain: Chain) -> None:
-        shifts = [other.shift for other in self._chains]
-        for shift in neighbours(chain.shift, shifts, self._horizon.discrete):
-            self._chains.append(Chain(shift, change=chain.change))
-        chain.solves = 0
-
     def _exhausted(self) -> bool:
         size, (recorded_size, recorded) = self._space.order, self._record
         stalled = recorded < ROUNDING_REGIME and size > 1.5 * recorded_size + 10
         return stalled or size >= self._most
 
-    def _most_promising(self) -> list[Chain]:
-        best = max(self._chains, key=lambda chain: chain.change)
-        if self._space.order < JOINT_SIZE or best.change == math.inf:
-            return [best]
-        return [chain for chain in self._chains if chain.change >= JOINT_RATIO * best.change]
+    def _next_chains(self) -> list[Chain]:
+        """Each new chain alone, and from then on all that still add something."""
+        new = [chain for chain in self._chains if chain.change == math.inf]
+        return new[:1] or [chain for chain in self._chains if chain.change]
 
     def _try_probe(self, accuracy: float) -> None:
         """Look for fast modes, which slow shifts can overlook for a long time."""
@@ -212,8 +199,6 @@ class Projection:
             change = min(max(change, TINY), HUGE)
         for chain in chains:
             chain.change = change / len(chains)
-            if chain.solves > SOLVES_PER_FACTORIZATION:
-                self._add_neighbours(chain)
         if space.complete or not any(c.change for c in self._chains):
             # The basis is complete or invariant, so every pole is the system's own.
             self.model, self._change = self._oriented(space.project()), 0.0

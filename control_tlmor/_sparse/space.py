@@ -22,7 +22,6 @@ class Chain:
     solve: Solve | None = None
     last: Array | None = None
     change: float = math.inf
-    solves: int = 0
 
 
 class Space(ABC):
@@ -91,5 +90,4 @@ class Space(ABC):
             except np.linalg.LinAlgError:
                 chain.shift *= 1 + math.pi / 100
                 chain.solve = self._solver(chain.shift)
-        chain.solves += 1
         return chain.solve(right)
