@@ -4,6 +4,7 @@ A warning that a document does not expect is an error, since its reader would se
 """
 
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,8 @@ def run(path, folder):
         import nbclient
         import nbformat
 
+        for data in path.parent.glob("*.csv"):
+            shutil.copy(data, folder)
         notebook = nbformat.read(path, as_version=4)
         nbclient.execute(notebook, cwd=folder)
         return
