@@ -139,7 +139,14 @@ class ResponseFit:
         relative = sampled.kind != "held" or sampled.at_rest
         y0 = self.y0 * (not sampled.at_rest)
         new = replace(self, u0=self.u0 * (not relative), y0=y0, x0=0 * self.x0, _record=record)
-        return new if relative or len(record.y) > 1 else replace(new, x0=new._best_start())
+        if relative or len(record.y) > 1:
+            return new
+        # Through a dead time, the input before the record counts. It may have been the first one.
+        step = np.array([signal.levels[0] for signal in record.signals]) - self.u0
+        rise = np.reshape(system.dcgain(), system.D.shape) @ step
+        moved = replace(new, u0=squeezed(self.u0 + step), y0=squeezed(y0 + rise))
+        options = (new, moved) if np.any(self.delay) and np.isfinite(rise).all() else (new,)
+        return max((replace(fit, x0=fit._best_start()) for fit in options), key=lambda fit: fit.percent)
 
     def plot(self, *, ax: Any = None, title: Title = None) -> ct.ControlPlot:
         """Plot the data and the model, the residual below them, and then the inputs.

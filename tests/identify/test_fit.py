@@ -183,6 +183,8 @@ def test_simulation_validation_report_and_plot():
     second = 20 + respond(G, t, u - 40, 0.62, x0=[1, 0, 2])
     assert fit.validate((t, second), u).percent > 99.99
     assert fit.validate((t, second), 80 - u).percent < 50
+    higher = 30 + respond(G, T, U - 40, 0.62)
+    assert fit.validate((T, higher), U + 5).percent > 99.99
     with pytest.raises(ValueError, match="1 inputs"):
         fit.validate((t, second), [u, t])
     for line in ("gain: 2 ", "time constant: 2\n", "2 rad/s", "damping 0.25", "dead time: 0.62"):
