@@ -8,7 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from . import forms, objects
-from .loose import loose_models, missing
+from .loose import loose_models, missing, nearly_whole
 from .matlab import INSTALL
 from .stored import Stored
 from .workspace import Instance, Workspace, listing, variables
@@ -16,6 +16,8 @@ from .workspace import Instance, Workspace, listing, variables
 # Classes that a user would take for the model, of those that cannot be read.
 MODEL_CLASS = re.compile(r"(id|gen|u|spar|mech)?(ss|tf|frd)\w*|id\w+|pid\w*")
 MOST_LISTED = 30
+# The ranks: variables of the file itself, a struct of them, any other model, a mere lookalike.
+OWN, STRUCT, OTHER, LOOKALIKE = range(4)
 
 
 class SeveralModelsError(ValueError):
@@ -56,7 +58,8 @@ def choose(workspace: Workspace, model: str | None) -> Stored:
         inside = re.compile(re.escape(model) + r"[.({]")
         found = [c for c in everything if c.expression == model]
         found = found or [c for c in everything if inside.match(c.expression)]
-    if not found:
+    hopeless = model is None and all(candidate.rank >= LOOKALIKE for candidate in found)
+    if not found or (hopeless and (nearly_whole(workspace) or _unreadable(workspace))):
         raise _nothing(workspace, model, everything)
     first, *others = sorted(found, key=lambda candidate: candidate.rank)
     if others and others[0].rank == first.rank:
@@ -85,7 +88,7 @@ def named(workspace: Workspace, model: str | None, names: Mapping[str, str]) -> 
 
 def _candidates(workspace: Workspace) -> list[Candidate]:
     found = [
-        Candidate(expression, f"model={expression!r}", cache(read), 2)
+        Candidate(expression, f"model={expression!r}", cache(read), OTHER)
         for name, value in workspace.items()
         if isinstance(value, Instance) and value.kind in objects.READABLE
         for expression, read in objects.models(name, value).items()
@@ -97,10 +100,26 @@ def _candidates(workspace: Workspace) -> list[Candidate]:
         option = f"model={each.scope!r}" if each.scope else each.names()
         # A, B and C in the file itself go first, and then those in a struct of its own.
         plain = "A" in each.roles and re.fullmatch(r"\w*", each.scope)
-        found.append(
-            Candidate(each.scope, option, cache(each.read), bool(each.scope) if plain else 2)
-        )
+        rank = (STRUCT if each.scope else OWN) if plain else OTHER
+        read = cache(each.read)
+        if each.scope and (each.doubtful or not _is_usable(read)):
+            rank = LOOKALIKE + (not _is_usable(read))
+        found.append(Candidate(each.scope, option, read, rank))
     return found
+
+
+def _is_usable(read: Callable[[], Stored]) -> bool:
+    try:
+        read()
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _unreadable(workspace: Workspace) -> list[tuple[str, str]]:
+    """The names and classes of the objects that a user would take for models."""
+    kinds = ((name, v.kind) for name, v in workspace.items() if isinstance(v, Instance))
+    return [(name, kind) for name, kind in kinds if MODEL_CLASS.fullmatch(kind)]
 
 
 def _is_copy(candidate: Candidate, stored: Stored) -> bool:
@@ -117,9 +136,8 @@ def _nothing(workspace: Workspace, model: str | None, candidates: list[Candidate
         return objects.refusal(model, others[model])
     if model is not None and candidates:
         return SeveralModelsError(f"it holds no model {model}. Choose one:{_table(candidates)}")
-    for name, kind in others.items():
-        if MODEL_CLASS.fullmatch(kind):
-            return objects.refusal(name, kind)
+    if unreadable := _unreadable(workspace):
+        return objects.refusal(*unreadable[0])
     classes = [f"{name} is a {kind} object" for name, kind in others.items()]
     return ValueError(missing(workspace) + (f", where {listing(classes, 5)}" if classes else ""))
 

@@ -13,7 +13,7 @@ from .stored import Stored, labels, sampling_time
 
 #: The roles that each form needs, and those that it may have as well.
 FIRST_ORDER = ("A", "B", "C"), ("D", "E", "Ts")
-SECOND_ORDER = ("M", "K", "B"), ("C", "Cp", "Cv", "D")
+SECOND_ORDER = ("M", "K", "B"), ("C", "Cp", "Cv", "D", "Du")
 PACKED = ("ABCD", "nx"), ("xuyName",)
 FORMS = FIRST_ORDER, SECOND_ORDER, PACKED
 
@@ -37,9 +37,10 @@ def _second_order(values: Mapping[str, Any]) -> Stored:
     if velocities is None and np.shape(positions)[1:] == (2 * n,):
         positions, velocities = np.hsplit(matrices.dense(positions, "C"), 2)
     M, D, K, B = (values.get(role) for role in "MDKB")
-    return Stored(
-        SparseStateSpace.from_second_order(M, D, K, B, positions, velocities), scalable=True
-    )
+    system = SparseStateSpace.from_second_order(M, D, K, B, positions, velocities)
+    if not matrices.absent(values.get("Du")):
+        system = SparseStateSpace(system.A, system.B, system.C, values["Du"], system.E)
+    return Stored(system, scalable=True)
 
 
 def _packed(ABCD: Any, nx: Any, names: Any) -> Stored:

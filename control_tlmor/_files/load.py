@@ -51,7 +51,7 @@ def load_model(
     names : dict, optional
         The variable for each role, as in ``{"A": "Amat", "B": "Bmat", "C": "Cmat"}``.
         No others are read. The roles are A, B, C, D, E and Ts; or M, D, K, B and C
-        or Cp, and Cv; or ABCD and nx.
+        or Cp, Cv, and the feedthrough Du; or ABCD and nx.
     dt : float or True, optional
         The time base, if the file has none: 0, a sampling time, or True or -1 for
         an unspecified one.
@@ -70,7 +70,7 @@ def load_model(
         If the file is damaged; if it holds no usable model, several, or one too
         large; or if `dt` contradicts it.
     ImportError
-        If the file needs ``control_tlmor[matlab]`` or h5py, and that is missing.
+        If the file needs mat-io or h5py, and that is missing.
 
     See Also
     --------
@@ -132,7 +132,9 @@ def _read(path: Path, model: str | None, names: dict[str, str] | None, stack: Ex
     whole = own is not None and (
         choice.holds_model(own) or bool(names and {*names.values()} <= {*own})
     )
-    workspace = own if whole else find_set(path, stack) or own
+    # Nor do neighbours that make no whole set explain what a file of several variables lacks.
+    lone = own is None or len(own) == 1
+    workspace = own if whole else find_set(path, stack, or_part=lone) or own
     if workspace is None:
         if path.is_dir():
             raise ValueError(f"the folder holds no Matrix Market files; expected {FILES}")

@@ -18,6 +18,7 @@ class Loose(NamedTuple):
     scope: str
     own: Mapping[str, Reader]
     roles: dict[str, str]
+    mechss: bool = False
 
     @property
     def fits(self) -> bool:
@@ -34,6 +35,11 @@ class Loose(NamedTuple):
         """Whether it is only three numbers a, b and c, as many a workspace has."""
         return self.roles.get("A") == "a" and self._shape("A") == (1, 1)
 
+    @property
+    def doubtful(self) -> bool:
+        """Whether it is a struct whose A is one number, as in a list of sizes or coefficients."""
+        return bool(self.scope) and "A" in self.roles and self._shape("A") == (1, 1)
+
     def names(self, **changes: str) -> str:
         """The option that reads just these variables."""
         return f"names={self._expressions(self.roles) | self._expressions(changes)}"
@@ -43,7 +49,7 @@ class Loose(NamedTuple):
         loose, notes = self._replace(roles=dict(self.roles)), []
         if "A" in self.roles:
             notes = [*loose._add_optional(), *loose._doubts()]
-        elif "K" in self.roles:
+        elif "K" in self.roles and not self.mechss:
             notes = list(loose._add_damping())
         values = {role: self.own[name]() for role, name in loose.roles.items()}
         if "A" in self.roles and self.scope:
@@ -142,7 +148,10 @@ def loose_models(workspace: Workspace) -> Iterator[Loose]:
         if all(role in own and role.lower() in own for role in "ABC"):
             found.append({role: role.lower() for role in "ABC"})
         # A mere number called a does not stand in the way of a second-order model.
-        if shape(own.get(_find(own, "A"))) in (None, (1, 1)):
+        free = shape(own.get(_find(own, "A"))) in (None, (1, 1))
+        if free and (roles := _as_in_mechss(own)):
+            yield Loose(workspace, scope, own, roles, mechss=True)
+        elif free:
             outputs = {role: name for role in ("Cp", "Cv") if (name := _find(own, role))}
             if "Cp" not in outputs and (_find(own, "C") or not outputs):
                 outputs["C"] = _find(own, "C")
@@ -154,16 +163,57 @@ def loose_models(workspace: Workspace) -> Iterator[Loose]:
         yield from (Loose(workspace, scope, own, roles) for roles in found if all(roles.values()))
 
 
+def _as_in_mechss(own: Mapping[str, Reader]) -> dict[str, str]:
+    """The roles in M q'' + C q' + K q = B u, y = F q + G q' + D u, if the sizes say so."""
+    names = {role: _find(own, role) for role in "MKBCFGD"}
+    if not (names["M"] and names["K"] and names["B"] and (names["F"] or names["G"])):
+        return {}
+    sizes = {
+        role: size
+        for role, name in names.items()
+        if name and all(size := shape(own[name]) or (0, 0))
+    }
+    square = sizes.get("K", (0, 0))
+    outputs = {
+        role: key
+        for role, key in (("Cp", "F"), ("Cv", "G"))
+        if sizes.get(key, (0, -1))[1] == square[0]
+    }
+    if not outputs or sizes.get("C", square) != square or _find(own, "Cp") or _find(own, "Cv"):
+        return {}
+    through = sizes[next(iter(outputs.values()))][0], sizes.get("B", square)[1]
+    # A D of the size of K is the damping, unless it is a feedthrough of zero.
+    if (
+        sizes.get("D") == square
+        and (through != square or _nonzero(own[names["D"]]))
+        and "C" in sizes
+    ):
+        return {}
+    damping = "C" if "C" in sizes or sizes.get("D") != square else "D"
+    roles = (
+        {"M": "M", "K": "K", "B": "B", "D": damping}
+        | outputs
+        | ({"Du": "D"} if damping == "C" else {})
+    )
+    return {role: names[key] for role, key in roles.items() if key in sizes or role in "MKB"}
+
+
 def missing(workspace: Workspace) -> str:
     """What the scope that comes nearest to a model lacks, and what there is."""
     parts = scopes(workspace)
-    lacking = min(([r for r in "ABC" if not _find(own, r)] for own in parts.values()), key=len)
+    lacks = ([role for role in "ABC" if not _find(own, role)] for own in parts.values())
+    lacking = min(filter(None, lacks), key=len, default=["a model"])
     names = [
         f"{name} (a struct of {listing(list(parts[name]))})" if name in parts else name
         for name in variables(workspace)
     ]
     verb = "is" if len(lacking) == 1 else "are"
     return f"{' and '.join(lacking)} {verb} missing. The variables found are: {listing(names)}"
+
+
+def nearly_whole(workspace: Workspace) -> bool:
+    """Whether the file itself has two of A, B and C."""
+    return sum(role in workspace for role in "ABC") == 2
 
 
 def _find(own: Mapping[str, Reader], role: str) -> str:

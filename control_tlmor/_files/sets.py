@@ -19,7 +19,7 @@ KEY = re.compile(
     r"(?<![A-Za-z])(?:[Tt][Ss]|[Dd][Tt]|C[pv]|[A-Za-z])(?![A-Za-z])|(?<![A-Z])[A-Z](?![A-Z])"
 )
 SEPARATORS = "._- "
-FORMS = ({"a", "b", "c"}, {"m", "k", "b", "c"}, {"m", "k", "b", "cp"}, {"m", "k", "b", "cv"})
+FORMS = ({"a", "b", "c"}, *({"m", "k", "b", output} for output in ("c", "cp", "cv", "f", "g")))
 
 
 class _Member(NamedTuple):
@@ -42,7 +42,7 @@ class _Set(NamedTuple):
         return "_".join(filter(None, self[:2]))
 
 
-def find_set(path: Path, stack: ExitStack) -> Workspace | None:
+def find_set(path: Path, stack: ExitStack, or_part: bool = False) -> Workspace | None:
     """The set that a folder holds, that a file belongs to, or whose common stem this is."""
     folder = path if path.is_dir() else path.parent
     files = [file for file in sorted(folder.iterdir()) if file.is_file()] if folder.is_dir() else []
@@ -67,7 +67,11 @@ def find_set(path: Path, stack: ExitStack) -> Workspace | None:
         loose = by_file_name(folder, stack)
         return loose if len(loose) > 1 or any(not key.matlab for key in sets) else None
     # The error will say what the nearest to a set lacks.
-    partial_sets = [members for key, members in sets.items() if not key.matlab or len(members) > 1]
+    partial_sets = [
+        members
+        for key, members in sets.items()
+        if or_part and (not key.matlab or (len(members) > 1 and _lacking(members) < 3))
+    ]
     return _workspace(min(partial_sets, key=_lacking), stack) if partial_sets else None
 
 

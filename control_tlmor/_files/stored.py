@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._input import matrices
+from .._input import matrices, time_base
 from .._input.sparse_system import SparseStateSpace
 from .._input.time_base import TimeBase
 
@@ -59,11 +60,9 @@ def sampling_time(value: Any, name: str) -> TimeBase:
     if not array.size:
         return None
     if array.size == 1 and array.dtype.kind in "biuf":
-        period = array.item()
-        if period is True or period == -1:  # MATLAB's unspecified sampling time
-            return True
-        if 0 <= period < np.inf:
-            return float(period)
+        with suppress(ValueError):
+            period = time_base.checked(array)
+            return period if period is True else float(period or 0)
     raise ValueError(f"{name} must be 0, a sampling time, or -1 for an unspecified one")
 
 

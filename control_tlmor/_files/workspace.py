@@ -3,25 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-Reader = Callable[[], Any]
+from .matfile.parts import Instance, Reader, Workspace
 
-
-class Instance(NamedTuple):
-    """A MATLAB object: its class, and a reader of its properties as a `Workspace`."""
-
-    kind: str
-    properties: Callable[[], Workspace]
-
-
-#: Arrays, each read only when called, and objects. Structs and cells are only in the
-#: names, such as "G.legs", "rom{2}" or "runs(3).A".
-Workspace = Mapping[str, "Reader | Instance"]
+__all__ = ["Instance", "Reader", "Workspace"]
 
 
 def fields(workspace: Workspace, scope: str) -> dict[str, Any]:
@@ -67,17 +56,6 @@ def texts(workspace: Workspace, name: str) -> list[str]:
             rows = [str(row) for row in value] if value.dtype.kind in "UT" else []
             found += rows if expression == name else [" ".join(rows)]
     return found
-
-
-def elements(name: str, array: Any, brackets: str) -> Iterator[tuple[str, Any]]:
-    """The elements of a cell, "{}", or of another array, "()", with MATLAB's linear indices."""
-    for k, item in enumerate(np.asarray(array).ravel(order="F"), 1):
-        yield (
-            name
-            if brackets == "()" and array.size == 1
-            else f"{name}{brackets[0]}{k}{brackets[1]}",
-            item,
-        )
 
 
 def listing(names: list[str], most: int = 40) -> str:

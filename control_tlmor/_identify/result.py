@@ -146,7 +146,9 @@ class ResponseFit:
         rise = np.reshape(system.dcgain(), system.D.shape) @ step
         moved = replace(new, u0=squeezed(self.u0 + step), y0=squeezed(y0 + rise))
         options = (new, moved) if np.any(self.delay) and np.isfinite(rise).all() else (new,)
-        return max((replace(fit, x0=fit._best_start()) for fit in options), key=lambda fit: fit.percent)
+        return max(
+            (replace(fit, x0=fit._best_start()) for fit in options), key=lambda fit: fit.percent
+        )
 
     def plot(self, *, ax: Any = None, title: Title = None) -> ct.ControlPlot:
         """Plot the data and the model, the residual below them, and then the inputs.

@@ -29,11 +29,19 @@ def checked(dt: Any, name: str = "dt") -> TimeBase:
         raise TypeError(message)
     if dt == -1:  # likewise
         return True
-    # The shortest decimal of a single-precision 0.1 is the 0.1 that was typed.
-    period = float(str(dt)) if isinstance(dt, np.floating) else float(dt)
+    period = (
+        _meant(dt) if isinstance(dt, np.float32 | np.float16) and 0 < dt < math.inf else float(dt)
+    )
     if not 0 <= period < math.inf:
         raise ValueError(message)
     return dt if type(dt) is int else period or 0
+
+
+def _meant(period: Any) -> float:
+    """The 0.1 or the 1/60 that was typed, and then rounded to low precision."""
+    decimal, rate = float(str(period)), round(1 / float(period))
+    short = float(f"{decimal:.4g}") == decimal
+    return 1 / rate if rate and not short and type(period)(1 / rate) == period else decimal
 
 
 def agree(first: TimeBase, second: TimeBase) -> bool:

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from test_files import MODEL, A, B, C, E, check
 
 from control_tlmor import load_model
+from control_tlmor._files import isolation
 
 matio = pytest.importorskip("matio")
 classes = pytest.importorskip("matio.utils.matclass")
@@ -68,7 +69,10 @@ def test_an_array_of_models(saved, monkeypatch):
     path, pages = saved(G=ss()), np.empty((2, 1), object)
     pages[:, 0] = [ss(Ts).properties["Data_"] for Ts in (4, 5)]
     array = model("ss", classes.MatlabOpaqueArray(pages, "ltipack.ssdata"))
-    monkeypatch.setattr(matio, "load_from_mat", lambda _: {"G": array})  # it cannot write one
+    # It cannot write one, so the parser is kept in this process and handed it.
+    monkeypatch.setattr(matio, "load_from_mat", lambda *_, **__: {"G": array})
+    monkeypatch.setattr(isolation, "_idle", {})
+    monkeypatch.setattr(sys, "executable", "")
     check(load_model(path, model="G(:, :, 2)"), D=[[4], [5]], dt=5)
 
 
