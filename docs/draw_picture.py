@@ -1,8 +1,10 @@
-"""Draw the pictures of the README and of the page on tails."""
+"""Draw the pictures of the README, the page on tails and the tutorial."""
 
+import re
 from pathlib import Path
 
 import control as ct
+import matplotlib.pyplot as plt
 
 import control_tlmor
 
@@ -13,3 +15,9 @@ plot = ct.tl_response_plot(
 )
 plot.figure.savefig(Path(__file__).with_name("response.png"), dpi=110)
 ct.tl_tail_plot(sys, 8, 60).figure.savefig(Path(__file__).with_name("tails.png"), dpi=90)
+
+plt.close("all")
+tutorial = Path(__file__).with_name("tutorial.md")
+exec("\n".join(re.findall(r"^```python\n(.*?)^```", tutorial.read_text("utf-8"), re.M | re.S)), {})
+for count, number in enumerate(plt.get_fignums(), 1):
+    plt.figure(number).savefig(tutorial.with_name(f"tutorial_{count}.png"), dpi=85)

@@ -11,6 +11,7 @@ from .._dense.realization import Array, Realization
 from .._host.guard import computing, finite
 from .._input import arguments
 from .._input.arguments import Tau
+from .._input.calls import helpful
 from .._input.systems import SystemLike, as_system
 from .._run.coordinates import with_state
 from .._run.states import state_factor
@@ -19,6 +20,7 @@ from .._run.states import state_factor
 PROJECTION_NOISE = 1e-9
 
 
+@helpful
 def tl_balreal(sys: SystemLike, tau: Tau) -> tuple[ct.StateSpace, Array, Array, Array]:
     """Compute the time-limited balanced realisation [1]_, and the maps to and from its state.
 

@@ -9,6 +9,7 @@ import control as ct
 from .._dense.criterion import Criterion
 from .._input import arguments
 from .._input.arguments import Order, OrderList, Orders, Tau
+from .._input.calls import helpful
 from .._input.request import Request
 from .._input.systems import SystemLike, as_system
 from .._run import methods, options
@@ -71,6 +72,7 @@ def tl_balred(
     full_output: bool,
     **others: Unpack[_Options],
 ) -> Any: ...
+@helpful
 def tl_balred(
     sys: SystemLike,
     r: Orders | None = None,

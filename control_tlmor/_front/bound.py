@@ -12,6 +12,7 @@ from .._host.guard import computing
 from .._host.progress import progress_bar
 from .._input import arguments
 from .._input.arguments import Order, OrderList, Orders, Tau
+from .._input.calls import helpful
 from .._input.systems import SystemLike, as_system
 from .._run import options
 from .._run.approximation import ACCEPTED, Approximation
@@ -39,6 +40,7 @@ def tl_bound(
 def tl_bound(
     sys: SystemLike, r: Order, tau: Tau, relative: bool = ..., **others: Unpack[_Options]
 ) -> float: ...
+@helpful
 def tl_bound(
     sys: SystemLike,
     r: Orders,

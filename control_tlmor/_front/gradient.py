@@ -8,6 +8,7 @@ from .._dense.realization import Array, Realization, balancing_units
 from .._host.guard import computing, finite
 from .._input import arguments
 from .._input.arguments import Tau
+from .._input.calls import helpful
 from .._input.systems import SystemLike, as_pair
 from .._run.approximation import Approximation, settled
 from .._run.coordinates import with_state
@@ -15,6 +16,7 @@ from .._run.problem import Problem
 from .._sparse.fidelity import Fidelity
 
 
+@helpful
 def tl_gradient(sys: SystemLike, rsys: SystemLike, tau: Tau) -> tuple[Array, Array, Array]:
     """Compute the gradient of the squared time-limited H2 error (the paper's Theorem 1).
 

@@ -12,6 +12,7 @@ from .._dense.realization import Array
 from .._host.guard import computing, finite
 from .._input import arguments, matrices
 from .._input.arguments import Tau
+from .._input.calls import helpful
 from .._input.systems import System, SystemLike, as_system
 from .._run.approximation import MOST_DENSE_STATES, settled
 from .._run.coordinates import with_state
@@ -19,6 +20,7 @@ from .._run.states import state_factor, state_gramian
 from .._sparse.fidelity import Fidelity, Goal
 
 
+@helpful
 def tl_gram(sys: SystemLike, type: Literal["c", "o", "cf", "of"], tau: Tau) -> Array:
     """Compute a time-limited Gramian, or a factor of it.
 
@@ -83,6 +85,7 @@ def _completed(sys: SystemLike, kind: str) -> SystemLike:
     return (A, sys[1], ones) if kind[0] == "c" else (A, ones, sys[1])
 
 
+@helpful
 def tl_hsvd(sys: SystemLike, tau: Tau) -> Array:
     """Compute the time-limited Hankel singular values.
 

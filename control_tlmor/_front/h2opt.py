@@ -8,6 +8,7 @@ import control as ct
 
 from .._input import arguments
 from .._input.arguments import Order, OrderList, Orders, Tau
+from .._input.calls import helpful
 from .._input.request import with_init
 from .._input.systems import SystemLike
 from .._run import methods, options
@@ -82,6 +83,7 @@ def tl_h2opt(
     full_output: bool,
     **others: Unpack[_Options],
 ) -> Any: ...
+@helpful
 def tl_h2opt(
     sys: SystemLike,
     r: Orders | None = None,
@@ -114,6 +116,10 @@ def tl_h2opt(
     ``max |y - yr| <= error * ||u||_2``. The result is a local minimum, never
     worse than the start, and the same for the same call.
 
+    The options that most calls need come first. The other parameters say what is
+    fitted (the weights), what the model must be (`keep`, `stable`, `feedthrough`),
+    how it is sought (`effort` to `rtol`), and what is reported.
+
     Parameters
     ----------
     sys : LTI system
@@ -137,21 +143,43 @@ def tl_h2opt(
         The response to fit, in all channels. Unset it is "impulse", with a warning
         if the step response then comes out poor. A step at ``tau=np.inf`` implies
         `match_dc`, and its relative error refers to the transient.
+    match_dc : bool, default False
+        Choose among the models that have the system's DC gain or, with `keep`,
+        whose stable part has that of the system's.
+    full_output : bool, default False
+        Also return a `ReductionInfo`, with the errors.
+
+    Returns
+    -------
+    rsys : StateSpace or list of StateSpace
+        The model, with the time base, signal names and, unless that is fitted, the
+        D of `sys`. A list of orders gives a list.
+    info : ReductionInfo or list of ReductionInfo
+        Only with `full_output`.
+
+    Other Parameters
+    ----------------
     input_weight, output_weight : LTI system or array_like, optional
         Minimise the norm of ``Wo (sys - rsys) Wi``. A weight is a proper system,
         which on a finite horizon need not be stable, or a constant matrix. One with
         a single channel applies to every channel.
-    feedthrough : {"keep", "fit"}, optional
-        Whether D is the system's or is optimised. Unset, it is fitted for a step or
-        behind a strictly proper weight, and kept otherwise.
-    match_dc : bool, default False
-        Choose among the models that have the system's DC gain or, with `keep`,
-        whose stable part has that of the system's.
     keep : "unstable", optional
         Put the part of the system with poles on or beyond the stability boundary
         into the model unchanged, and reduce the rest to a stable model. That part
         counts toward `r`. ``tau=np.inf`` implies it, and errors then refer to the
         stable part.
+    stable : bool, default False
+        Optimise over asymptotically stable models: those whose poles decay at
+        least at the rate ``0.001 / tau``, or half as fast as a stable system's
+        slowest pole if that is less. For a stable system the result is never
+        worse than ordinary or stability-preserving balanced truncation.
+    feedthrough : {"keep", "fit"}, optional
+        Whether D is the system's or is optimised. Unset, it is fitted for a step or
+        behind a strictly proper weight, and kept otherwise.
+    effort : int, optional
+        0 is one descent from the start, 1 adds a search among local minima, and
+        larger values search longer and are never worse. The default is 1, or 0
+        with an `init` or with "bfgs".
     init : {"balred", "tsia"} or LTI system, optional
         The start: TL-BT (the default), TL-TSIA, or a model of order `r`.
     method : {"lm", "bfgs"}, default "lm"
@@ -163,29 +191,12 @@ def tl_h2opt(
     rtol : float, default 1e-10
         A descent has converged when it cannot lower the squared error by this
         share of it.
-    effort : int, optional
-        0 is one descent from the start, 1 adds a search among local minima, and
-        larger values search longer and are never worse. The default is 1, or 0
-        with an `init` or with "bfgs".
-    stable : bool, default False
-        Optimise over asymptotically stable models: those whose poles decay at
-        least at the rate ``0.001 / tau``, or half as fast as a stable system's
-        slowest pole if that is less. For a stable system the result is never
-        worse than ordinary or stability-preserving balanced truncation.
     callback : callable, optional
         Called with a `ReductionInfo` at each improvement. If it returns True or
         raises `StopIteration`, the best model so far is returned. Any other
         exception reaches the caller.
-    name, full_output, warn_unstable, progress
+    name, warn_unstable, progress
         As for `tl_balred`.
-
-    Returns
-    -------
-    rsys : StateSpace or list of StateSpace
-        The model, with the time base, signal names and, unless that is fitted, the
-        D of `sys`. A list of orders gives a list.
-    info : ReductionInfo or list of ReductionInfo
-        Only with `full_output`.
 
     Raises
     ------

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING, Any, TypedDict, overload
+
+import control as ct
+import numpy as np
 
 from .._dense.criterion import Criterion
 from .._dense.realization import EPS, Array, magnitude
@@ -12,11 +16,15 @@ from .._host.guard import computing, finite, warn
 from .._host.progress import progress_bar
 from .._input import arguments
 from .._input.arguments import Tau
-from .._input.systems import System, SystemLike, as_pair, as_system
+from .._input.calls import helpful
+from .._input.systems import System, SystemLike, as_pair, as_system, is_several, without_record
 from .._run import options
 from .._run.approximation import Approximation, settled
 from .._run.options import ResponseKind, Weight
 from .._sparse.fidelity import Fidelity
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 # A projection is refined to this share of the error that it is to measure, and the user is
 # warned if it stays above that one.
@@ -27,6 +35,7 @@ SAME_FEEDTHROUGH = 16 * EPS
 SAME_UNSTABLE = 1e-6
 
 
+@helpful
 def tl_norm(
     sys: SystemLike,
     tau: Tau,
@@ -99,6 +108,20 @@ def tl_norm(
     return math.inf
 
 
+class _Options(TypedDict, total=False):
+    relative: bool
+    response: ResponseKind | None
+    input_weight: Weight
+    output_weight: Weight
+
+
+@overload
+def tl_error(  # type: ignore[overload-overlap]
+    sys: SystemLike, rsys: list[ct.StateSpace], tau: Tau, **options: Unpack[_Options]
+) -> Array: ...
+@overload
+def tl_error(sys: SystemLike, rsys: SystemLike, tau: Tau, **options: Unpack[_Options]) -> float: ...
+@helpful
 def tl_error(
     sys: SystemLike,
     rsys: SystemLike,
@@ -108,7 +131,7 @@ def tl_error(
     response: ResponseKind | None = None,
     input_weight: Weight = None,
     output_weight: Weight = None,
-) -> float:
+) -> Any:
     """Compute the time-limited H2 norm of ``sys - rsys``, without cancellation.
 
     The responses are subtracted before anything is squared, so relative errors
@@ -118,6 +141,7 @@ def tl_error(
     ----------
     sys, rsys : LTI system
         A system and a model of it, with the same inputs, outputs and time base.
+        `rsys` may also be a list of models.
     tau : float, (float, float) or list of such pairs
         The horizon, as for `tl_balred`.
     relative : bool, default False
@@ -132,8 +156,8 @@ def tl_error(
 
     Returns
     -------
-    float
-        The error.
+    float or ndarray
+        The error, or one for each model of a list.
 
     Raises
     ------
@@ -154,6 +178,14 @@ def tl_error(
     >>> print(f"{ct.tl_error(G, (1 + 1e-10) * G, tau=2, relative=True):.3e}")
     1.000e-10
     """
+    if is_several(rsys := without_record(rsys)):
+        same: _Options = {
+            "relative": relative,
+            "response": response,
+            "input_weight": input_weight,
+            "output_weight": output_weight,
+        }
+        return np.array([tl_error(sys, model, tau, **same) for model in rsys])
     system, reduced = as_pair(sys, rsys, "rsys")
     intervals = arguments.intervals(tau, system.dt, allow_empty=True)
     relative = arguments.flag(relative, "relative")
@@ -184,7 +216,10 @@ def _direct_part(criterion: Criterion, D: Array, cause: str) -> float:
         return 0.0
     if horizon.discrete:
         return magnitude(D)
-    warn(f"{cause}, so the H2 norm is infinite: the impulse response holds an impulse")
+    warn(
+        f"{cause}, so the H2 norm is infinite: the impulse response holds an impulse. Pass "
+        "response='step', or the weight that a model was made with"
+    )
     return math.inf
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,12 @@ from .._dense.realization import Array, Realization, balancing_units, magnitude
 from .._dense.response import Response
 from .._host.guard import computing, finite
 from .._input.arguments import Tau
-from .._input.systems import SystemLike
+from .._input.calls import helpful
+from .._input.systems import SystemLike, as_pair, without_record
+from .._run.options import Feedthrough, Keep, ResponseKind, Weight
 from .gradient import posed_pair
+from .h2opt import tl_h2opt
+from .norms import tl_error
 
 # Rounding splits a double pole by about 1e-8, and a higher one by more, but it leaves
 # eigenvectors with a condition number of 1e8 or more.
@@ -22,6 +27,8 @@ DISTINCT, DEFECTIVE = 1e-6, 1e7
 # The residuals of any model are about its relative error. Those of a stationary one are
 # below this share of it, or below the accuracy of the gradient.
 STATIONARY, GRADIENT_NOISE = 1e-3, 1e-9
+# A descent that lowers the error by less than this share has started at a minimum.
+NO_GAIN = 1e-4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,8 +46,9 @@ class OptimalityReport:
         nothing more than that the model is close to the system.
     stationary : bool
         Whether the gradient residuals are below a thousandth of that, or below 1e-9.
-    gradient : (float, float, float)
-        The scaled norms of the gradients with respect to A, B and C.
+    gradient : (float, float, float) or None
+        The scaled norms of the gradients with respect to A, B and C. None with
+        options, as are the interpolation residuals.
     poles : ndarray
         The poles of the model.
     right, left, hermite : ndarray or None
@@ -59,7 +67,7 @@ class OptimalityReport:
 
     relative_error: float
     stationary: bool
-    gradient: tuple[float, float, float]
+    gradient: tuple[float, float, float] | None
     poles: Array
     right: Array | None
     left: Array | None
@@ -70,8 +78,13 @@ class OptimalityReport:
         lines = [
             f"The model is {'' if self.stationary else 'not '}stationary. "
             f"Its relative error is {self.relative_error:.3e}.",
-            "Scaled gradient norms:  A {:.1e}   B {:.1e}   C {:.1e}".format(*self.gradient),
         ]
+        if self.gradient is not None and not self.stationary:
+            lines.append("If it was made with response, a weight, stable or tail, pass those too.")
+        if self.gradient is not None:
+            lines.append(
+                "Scaled gradient norms:  A {:.1e}   B {:.1e}   C {:.1e}".format(*self.gradient)
+            )
         if self.right is None or self.left is None or self.hermite is None:
             return "\n".join([*lines, self.note])
         lines += [
@@ -83,12 +96,28 @@ class OptimalityReport:
         return "\n".join(lines)
 
 
-def tl_optimality(sys: SystemLike, rsys: SystemLike, tau: Tau) -> OptimalityReport:
+@helpful
+def tl_optimality(
+    sys: SystemLike,
+    rsys: SystemLike,
+    tau: Tau,
+    *,
+    response: ResponseKind | None = None,
+    input_weight: Weight = None,
+    output_weight: Weight = None,
+    tail: float | None = None,
+    stable: bool = False,
+    match_dc: bool = False,
+    keep: Keep | None = None,
+    feedthrough: Feedthrough | None = None,
+) -> OptimalityReport:
     """Report how nearly a model meets the first-order conditions for a minimum.
 
     The conditions are given in both of the paper's forms: gradients that vanish
     (Theorem 1), and tangential interpolation at the mirrored poles (Theorem 2).
-    A model from ``stable=True`` with poles on the margin does not meet them.
+    They hold for the plain impulse response. For a model that was made with
+    options, pass the same ones: it is then stationary if a descent from it
+    changes its error by less than 0.01%.
 
     Parameters
     ----------
@@ -96,6 +125,8 @@ def tl_optimality(sys: SystemLike, rsys: SystemLike, tau: Tau) -> OptimalityRepo
         A system and a model of it.
     tau : float or (float, float)
         The horizon, as for `tl_balred`.
+    response, input_weight, output_weight, tail, stable, match_dc, keep, feedthrough
+        The options of `tl_h2opt` that the model was made with.
 
     Returns
     -------
@@ -115,6 +146,21 @@ def tl_optimality(sys: SystemLike, rsys: SystemLike, tau: Tau) -> OptimalityRepo
     >>> ct.tl_optimality(G, ct.tl_h2opt(G, 3, 0.1, warn_unstable=False), 0.1).stationary
     True
     """
+    measure = {"response": response, "input_weight": input_weight, "output_weight": output_weight}
+    limits = {
+        "tail": tail,
+        "stable": stable,
+        "match_dc": match_dc,
+        "keep": keep,
+        "feedthrough": feedthrough,
+    }
+    given = [
+        value
+        for value in (measure | limits).values()
+        if not isinstance(value, str) or value != "impulse"
+    ]
+    if any(value is not None and value is not False for value in given):
+        return _by_descent(sys, without_record(rsys), tau, measure, limits)
     with computing():
         problem, model = posed_pair(sys, rsys, tau, own_state=False)
         full, model = problem.full, model.scaled(balancing_units(model.A))
@@ -149,6 +195,30 @@ def tl_optimality(sys: SystemLike, rsys: SystemLike, tau: Tau) -> OptimalityRepo
     return OptimalityReport(
         error, stationary, (dA, dB, dC), poles / problem.units.time, right, left, hermite, note
     )
+
+
+def _by_descent(
+    sys: SystemLike, rsys: SystemLike, tau: Any, measure: dict[str, Any], limits: dict[str, Any]
+) -> OptimalityReport:
+    """The report for an objective or constraints to which the theorems do not apply."""
+    if isinstance(tail := limits["tail"], str):
+        raise ValueError("tail must be a number here: pass the one that was chosen, info.tail")
+    start = as_pair(sys, rsys, "rsys")[1]
+    # An explicit response spares the user a warning about a model that is never returned.
+    measure = measure | {"response": measure["response"] or "impulse"}
+    polished = tl_h2opt(sys, start.order, tau, init=rsys, warn_unstable=False, **measure, **limits)
+
+    def error(model: SystemLike) -> float:
+        after = tl_error(sys, model, (np.max(tau), math.inf), **measure) if tail else 0.0
+        return math.hypot(tl_error(sys, model, tau, **measure), (tail or 0) * after)
+
+    before, relative = error(rsys), tl_error(sys, rsys, tau, relative=True, **measure)
+    gain = 1 - error(polished) / before if before else 0.0
+    stationary = abs(gain) < NO_GAIN or relative < GRADIENT_NOISE
+    note = f"With these options, a descent from it lowers the error by {100 * max(gain, 0):.2g}%."
+    note = note if stationary or gain > 0 else "It does not meet these constraints."
+    poles = np.linalg.eigvals(start.realization().A).astype(complex)
+    return OptimalityReport(relative, stationary, None, poles, None, None, None, note)
 
 
 def _residual(own: Array, mixed: Array) -> float:

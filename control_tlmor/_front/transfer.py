@@ -13,10 +13,12 @@ from .._dense.transfer import transfer_function
 from .._host.guard import computing, finite
 from .._input import arguments
 from .._input.arguments import Tau
+from .._input.calls import helpful
 from .._input.systems import SystemLike, as_system
 from .._run.approximation import settled
 
 
+@helpful
 def tl_evalfr(
     sys: SystemLike,
     s: ArrayLike,

@@ -9,6 +9,7 @@ import control as ct
 from .._dense.criterion import Criterion
 from .._input import arguments
 from .._input.arguments import Order, OrderList, Orders, Tau
+from .._input.calls import helpful
 from .._input.request import with_init
 from .._input.systems import SystemLike
 from .._run import methods, options
@@ -61,6 +62,7 @@ def tl_tsia(
 def tl_tsia(
     sys: SystemLike, r: Orders, tau: Tau, *, full_output: bool, **others: Unpack[_Options]
 ) -> Any: ...
+@helpful
 def tl_tsia(
     sys: SystemLike,
     r: Orders,

@@ -12,6 +12,7 @@ from .._host.guard import computing, warn
 from .._host.progress import progress_bar
 from .._input import arguments
 from .._input.arguments import Order, OrderList, Orders
+from .._input.calls import helpful
 from .._input.records import as_record
 from .._input.wishes import as_wishes
 from .._sampled.identification import Identification
@@ -42,6 +43,7 @@ class _Options(TypedDict, total=False):
 def tl_fit(data: Data, r: OrderList, **options: Unpack[_Options]) -> list[ResponseFit]: ...  # type: ignore[overload-overlap]
 @overload
 def tl_fit(data: Data, r: Order | None = ..., **options: Unpack[_Options]) -> ResponseFit: ...
+@helpful
 def tl_fit(
     data: Data,
     r: Orders | None = None,
@@ -128,8 +130,7 @@ def tl_fit(
     """
     sampled = as_record(data, inputs)
     orders, listed = ([], False) if r is None else arguments.orders(r)
-    if name is not None and not isinstance(name, str):
-        raise TypeError(f"name must be a string, not {name!r}")
+    name = arguments.model_name(name)
     record, units = sampled.record.normalized()
     wishes = as_wishes(
         sampled._replace(record=record), units, delay, u0, y0, x0, feedthrough, zeros, stable

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import operator
 import os
+import reprlib
 from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Real
 from pathlib import Path
-from typing import Any, Literal, SupportsIndex, TypeVar, cast
+from typing import Any, Literal, SupportsIndex, TypeVar
 
 import numpy as np
 
@@ -23,18 +24,28 @@ Orders = Order | OrderList
 
 # A time this near a whole number of steps is that number: 0.3 / 0.1 is 3.
 WHOLE_STEP = 1e-9
+NO_HORIZON = (
+    "tau is missing: give the time for which the response matters, such as tau=10, or "
+    "tau=np.inf for all time"
+)
 
 
 def horizon(tau: Any, dt: float | bool | None, user: str, allow_empty: bool = False) -> Horizon:
     """The one interval that `tau` stands for on the time base `dt`, for the function `user`."""
     allowed = "tau must be a positive time, inf, or a window (t0, t1) with 0 <= t0 < t1"
+    if tau is None:
+        raise TypeError(NO_HORIZON)
     if _is_union(tau):
         if len(tau) > 1:
             raise ValueError(f"{user} takes one interval, not a list of them: {allowed}")
         tau = tau[0]
     ends = _items(tau) if _is_list(tau) else [0, tau]
     if not all(map(_is_number, ends)):
-        raise TypeError(f"{allowed}, not {tau!r}")
+        raise TypeError(f"{allowed}, not {reprlib.repr(tau)}")
+    if len(ends) > 2:
+        raise ValueError(
+            f"tau is the end of the horizon, not a vector of times: pass tau={ends[-1]:g}"
+        )
     if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
         raise ValueError(f"{allowed}, not {tau!r}")
     start, end = map(float, ends)
@@ -120,10 +131,20 @@ Word = TypeVar("Word", bound=str)
 
 
 def choice(value: Any, name: str, allowed: Sequence[Word]) -> Word:
-    """One of some words."""
-    if not (isinstance(value, str) and value in allowed):
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
-    return cast(Word, value)
+    """One of some words, in any letter case and with or without underscores."""
+    for word in allowed:
+        if isinstance(value, str) and value.lower().replace("_", "") == word:
+            return word
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
+
+
+def model_name(value: Any) -> str | None:
+    """The name of a model, or None for the default."""
+    if not (value is None or isinstance(value, str)):
+        raise TypeError(f"name must be a string, not {value!r}")
+    if value and "." in value:
+        raise ValueError(f"name must not contain '.', which python-control reserves: {value!r}")
+    return value
 
 
 def flag(value: Any, name: str) -> bool:

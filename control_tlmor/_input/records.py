@@ -124,7 +124,9 @@ def _from_samples(t: Any, y: Any, inputs: Any, traced: bool = False) -> Sampled:
     else:
         signals = _held_signals(times, _channels(inputs, "inputs", len(stamped), 2)[:, stamped])
     record = Record.of(times, np.ascontiguousarray(values), signals)
-    return Sampled(record, inputs.lower() if unit else "held", False, None, None)
+    return Sampled(
+        record, arguments.choice(inputs, "inputs", KINDS) if unit else "held", False, None, None
+    )
 
 
 def _unit_signals(t: Array, kind: str, count: int) -> tuple[Signal, ...]:

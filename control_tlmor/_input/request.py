@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .._host.guard import warn
 from . import arguments
 from .systems import System, as_pair, as_system
 
@@ -30,7 +31,12 @@ class Request:
         orders, listed = arguments.orders(system.order if r is None else r)
         if listed:
             raise ValueError("with tol, r is the largest order allowed and cannot be a list")
-        return cls(orders, False, arguments.positive(tol, "tol"))
+        if (tol := arguments.positive(tol, "tol")) >= 1:
+            warn(
+                f"tol = {tol:g} allows an error of {100 * tol:g}%, which a model with no states "
+                f"meets. For {tol:g}%, pass tol={tol / 100:g}"
+            )
+        return cls(orders, False, tol)
 
     def less(self, kept: int) -> Request:
         """What is left for the stable part when the unstable one takes this many states."""

@@ -135,6 +135,27 @@ def is_matrices(items: list[Any] | tuple[Any, ...]) -> bool:
     return getattr(first, "ndim", 0) == 2 or (isinstance(items, tuple) and np.ndim(first) == 0)
 
 
+def without_record(value: Any) -> Any:
+    """The model or models of what a reducer returns with `full_output`; anything else as it is."""
+    if isinstance(value, tuple) and len(value) == 2:
+        record = value[1][0] if isinstance(value[1], list) and value[1] else value[1]
+        return value[0] if hasattr(record, "relative_error") else value
+    return value
+
+
+def is_several(value: Any) -> bool:
+    """Whether a value is a list of systems, rather than one."""
+    return (
+        isinstance(value, list | tuple)
+        and all(
+            is_system(without_record(item))
+            or (isinstance(item, tuple) and is_matrices(item) and np.ndim(item[0]) == 2)
+            for item in value
+        )
+        and len(value) > 0
+    )
+
+
 def is_system(value: Any) -> bool:
     """Whether a value is a system of any library, rather than a matrix."""
     return hasattr(value, "dt") and not hasattr(value, "ndim")
@@ -143,7 +164,7 @@ def is_system(value: Any) -> bool:
 def converted(sys: SystemLike, name: str) -> System:
     """The checked form of an argument, whatever its time base, with its E as it is."""
     # A scipy.signal system cannot exist unless that slow import has been made.
-    signal = python.modules.get("scipy.signal")
+    signal, sys = python.modules.get("scipy.signal"), without_record(sys)
     if isinstance(sys, tuple | list):
         if any(map(is_system, sys)):
             raise TypeError(
@@ -265,6 +286,10 @@ def _refusal(sys: Any, name: str) -> str:
             f"{name} is frequency response data, which has no impulse response: fit a "
             "state-space model or a transfer function to it first"
         )
+    if isinstance(sys, ct.TimeResponseData):
+        return f"{name} is a sampled response, not a system: tl_fit makes a model of one"
+    if hasattr(sys, "dcgain_std"):
+        return f"{name} is the result of a fit: pass its model, fit.sys"
     if isinstance(sys, ct.NonlinearIOSystem):
         return f"{name} is a nonlinear system: linearize it first, with control.linearize"
     return (

@@ -15,6 +15,7 @@ from .._host.guard import computing
 from .._host.progress import progress_bar
 from .._input import arguments
 from .._input.arguments import Orders, Tau
+from .._input.calls import helpful
 from .._input.request import Request
 from .._input.systems import SystemLike, as_system
 from .._run import methods as reduction_methods
@@ -36,6 +37,7 @@ METHODS = {
 }
 
 
+@helpful
 def tl_hsv_plot(
     sys: SystemLike, tau: Tau, *, ax: Any = None, title: Title = None, label: Any = None
 ) -> ct.ControlPlot:
@@ -96,6 +98,7 @@ def tl_hsv_plot(
         return canvas.result(title, "Hankel singular values")
 
 
+@helpful
 def tl_order_plot(
     sys: SystemLike,
     orders: Orders,

@@ -19,7 +19,8 @@ from .._dense.splitting import without_hidden
 from .._host.guard import computing
 from .._input import arguments
 from .._input.arguments import Tau
-from .._input.systems import System, SystemLike, as_group
+from .._input.calls import helpful
+from .._input.systems import System, SystemLike, as_group, without_record
 from .._run.approximation import settled
 from .._run.options import comparing
 from .._run.problem import Problem
@@ -39,6 +40,7 @@ MOST_CYCLES, BANDS = 150, 60
 MOST_DIRECT = 1000
 
 
+@helpful
 def tl_response_plot(
     sys: SystemLike,
     rsys: SystemLike,
@@ -95,7 +97,8 @@ def tl_response_plot(
     >>> ct.tl_response_plot(G, models, tau=10).axes.shape
     (2, 1)
     """
-    given = list(rsys) if _is_several(rsys) else [rsys]
+    rsys = without_record(rsys)
+    given = list(map(without_record, rsys)) if _is_several(rsys) else [rsys]
     if not given:
         raise ValueError("rsys must be a model or a list of models, but the list is empty")
     system, models = as_group(sys, given, "rsys")

@@ -10,6 +10,7 @@ import numpy as np
 from .._host.progress import progress_bar
 from .._input import arguments
 from .._input.arguments import Order, Tau
+from .._input.calls import helpful
 from .._input.request import Request
 from .._input.systems import SystemLike, as_system
 from .._run import methods, options
@@ -26,6 +27,7 @@ MARKED: dict[float | Literal["auto"], tuple[str, str, str]] = {
 }
 
 
+@helpful
 def tl_tail_plot(
     sys: SystemLike,
     r: Order,

@@ -38,14 +38,10 @@ class Reporting(NamedTuple):
         cls, name: Any, full_output: Any, warn_unstable: Any, progress: Any, callback: Any = None
     ) -> Reporting:
         """The options, if they are valid."""
-        if not (name is None or isinstance(name, str)):
-            raise TypeError(f"name must be a string, not {name!r}")
-        if name and "." in name:
-            raise ValueError(f"name must not contain '.', which python-control reserves: {name!r}")
         if not (callback is None or callable(callback)):
             raise TypeError(f"callback must be a function of one argument, not {callback!r}")
         return cls(
-            name,
+            arguments.model_name(name),
             arguments.flag(full_output, "full_output"),
             arguments.flag(warn_unstable, "warn_unstable"),
             arguments.optional_flag(progress, "progress"),

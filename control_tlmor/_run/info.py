@@ -99,13 +99,15 @@ class ReductionInfo:
             "method": self.method,
             "objective": self.objective,
             "order": self.order,
-            "error": f"{self.error:.4e}",
-            "relative_error": f"{self.relative_error:.4e}",
-            "step_error": None if self.step_error is None else f"{self.step_error:.4e}",
+            "error": f"{self.error:.4e} (absolute)",
+            "relative_error": f"{self.relative_error:.4e} (relative to the system's response)",
+            "step_error": None
+            if self.step_error is None
+            else f"{self.step_error:.4e} (relative to the step response)",
             "lower_bound": self._bound_text(),
             "tail": None if self.tail is None else f"{self.tail:.3g}",
             "tail_error": self._tail_text(),
-            "initial_error": f"{self.initial_error:.4e}",
+            "initial_error": f"{self.initial_error:.4e} (absolute)",
             "improvement": f"{self.improvement:.2f} %",
             "iterations": self.iterations,
             "converged": self.converged,
@@ -113,7 +115,7 @@ class ReductionInfo:
             "stable": self.stable,
         }
         if self.projection_order is not None:
-            rows["projection_error"] = f"{self.projection_error:.1e}"
+            rows["projection_error"] = f"{self.projection_error:.1e} (absolute)"
             rows["projection_order"] = self.projection_order
         return "\n".join(f"{key:>16}: {value}" for key, value in rows.items() if value is not None)
 
@@ -123,12 +125,12 @@ class ReductionInfo:
         if math.isinf(self.tail_error):
             return "inf (the model ends at another value than the system)"
         if not self.tail_norm:
-            return f"{self.tail_error:.4e} (the system has no response after tau)"
+            return f"{self.tail_error:.4e} (absolute; the system has no response after tau)"
         ratio = self.tail_error / self.tail_norm
-        return f"{self.tail_error:.4e} ({ratio:.3g} times the system's own response after tau)"
+        return f"{self.tail_error:.4e} (absolute; {ratio:.3g} times the system's own response after tau)"
 
     def _bound_text(self) -> str | None:
         if not self.lower_bound:
             return None if self.lower_bound is None else "0"
         ratio = math.ceil(min(100 * self.error / self.lower_bound, 1e300)) / 100
-        return f"{self.lower_bound:.4e} (the error is at most {ratio:.2f} times the least possible)"
+        return f"{self.lower_bound:.4e} (absolute; the error is at most {ratio:.2f} times the least possible)"

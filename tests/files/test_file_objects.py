@@ -158,7 +158,7 @@ def test_without_mat_io(saved, monkeypatch):
     path = saved(G=ss())
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "matio", None)
-        with pytest.raises(ImportError, match=r'pip install "control_tlmor\[matlab\]"'):
+        with pytest.raises(ImportError, match=r"pip install h5py .mat-io"):
             load_model(path)
     path = saved(G=ss(), **{key: matrix(X) for key, X in MODEL.items()})
     monkeypatch.setitem(sys.modules, "matio", None)

@@ -230,13 +230,12 @@ def test_truncated_files(tmp_path, kind):
             load_model(path)
 
 
-def test_a_bad_type_does_not_reach_the_parser(tmp_path):
+def test_a_crash_of_the_parser_is_an_error(tmp_path):
     scipy.io.savemat(path := tmp_path / "model.mat", {**MODEL, "A": A * 1.0})
     doubles = struct.pack("<II", 9, 72)
     path.write_bytes(path.read_bytes().replace(doubles, struct.pack("<II", 0x7F09, 72)))
-    with pytest.raises(ValueError, match="damaged") as caught:
+    with pytest.raises(ValueError, match="damaged"):
         load_model(path)
-    assert "unknown type" in str(caught.value.__cause__)
 
 
 def test_unrelated_and_absent_files(tmp_path):

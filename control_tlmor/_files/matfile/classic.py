@@ -41,6 +41,8 @@ def open_classic(path: Path, allow: Callable[[int], None]) -> dict[str, Any]:
         if 0 in header[:4]:  # version 4, which has no header
             return flattened(scipy.io.loadmat(path, appendmat=False, **OPTIONS))
         order = {b"IM": "<", b"MI": ">"}[header[HEADER - 2 :]]
+        if header[HEADER - 4 : HEADER - 2] in (b"\0\2", b"\2\0"):
+            raise EOFError  # the header of version 7.3, without the HDF5 that follows it
         variables = list(_variables(file, order, path.stat().st_size, allow))
     allow(sum(variable.size for variable in variables))
     found: dict[str, Any] = {}
@@ -62,7 +64,8 @@ def _variables(
     file: BinaryIO, order: str, end: int, allow: Callable[[int], None]
 ) -> Iterator[Variable]:
     """Each variable. All checksums are tested, or damage to a name could hide a D or a Ts."""
-    while (start := file.tell()) + TAG <= end and any(tag := file.read(TAG)):
+    while any(tag := file.read(TAG)):
+        start = file.tell() - TAG
         kind, length = struct.unpack(order + "II", tag)
         if start + TAG + length > end:
             raise EOFError

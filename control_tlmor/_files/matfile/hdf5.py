@@ -54,8 +54,10 @@ def open_hdf5(
 
 def _by_columns(group: Any) -> bool | None:
     """What the shapes of B and C tell of a file that has no MATLAB header."""
-    shapes = {name.upper(): getattr(node, "shape", None) or () for name, node in group.items()}
-    n = (shapes.get("A") or shapes.get("K") or (0,))[0]
+    shapes: dict[str, Any] = {
+        name.upper(): getattr(node, "shape", None) or () for name, node in group.items()
+    }
+    n = max(shapes.get("A") or shapes.get("K", ()), default=0)
     sides = shapes.get("B", ()), shapes.get("C", ())[::-1]
     votes = {side[1] == n for side in sides if len(side) == 2 and side.count(n) == 1}
     votes |= {_by_columns(node) for node in group.values() if hasattr(node, "keys")} - {None}
