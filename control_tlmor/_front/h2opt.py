@@ -145,7 +145,8 @@ def tl_h2opt(
         `match_dc`, and its relative error refers to the transient.
     match_dc : bool, default False
         Choose among the models that have the system's DC gain or, with `keep`,
-        whose stable part has that of the system's.
+        whose stable part has that of the system's. This does not make the model
+        stable; a `tail` does. With D kept, `r` must be at least the rank of G(0) - D.
     full_output : bool, default False
         Also return a `ReductionInfo`, with the errors.
 
@@ -162,12 +163,13 @@ def tl_h2opt(
     input_weight, output_weight : LTI system or array_like, optional
         Minimise the norm of ``Wo (sys - rsys) Wi``. A weight is a proper system,
         which on a finite horizon need not be stable, or a constant matrix. One with
-        a single channel applies to every channel.
+        a single channel applies to every channel. With ``tau=np.inf`` or a `tail` it
+        must be stable. Signals that it hides are fitted at no cost to the rest.
     keep : "unstable", optional
         Put the part of the system with poles on or beyond the stability boundary
         into the model unchanged, and reduce the rest to a stable model. That part
-        counts toward `r`. ``tau=np.inf`` implies it, and errors then refer to the
-        stable part.
+        comes first in the state, and counts toward `r`. ``tau=np.inf`` implies it,
+        and errors then refer to the stable part.
     stable : bool, default False
         Optimise over asymptotically stable models: those whose poles decay at
         least at the rate ``0.001 / tau``, or half as fast as a stable system's
@@ -175,7 +177,8 @@ def tl_h2opt(
         worse than ordinary or stability-preserving balanced truncation.
     feedthrough : {"keep", "fit"}, optional
         Whether D is the system's or is optimised. Unset, it is fitted for a step or
-        behind a strictly proper weight, and kept otherwise.
+        behind a strictly proper weight, and kept otherwise. In continuous time "fit" is
+        refused where a change of D would be an impulse in the error.
     effort : int, optional
         0 is one descent from the start, 1 adds a search among local minima, and
         larger values search longer and are never worse. The default is 1, or 0
@@ -194,7 +197,7 @@ def tl_h2opt(
     callback : callable, optional
         Called with a `ReductionInfo` at each improvement. If it returns True or
         raises `StopIteration`, the best model so far is returned. Any other
-        exception reaches the caller.
+        true value stops it with a warning, and any other exception reaches the caller.
     name, warn_unstable, progress
         As for `tl_balred`.
 

@@ -116,7 +116,7 @@ class _Options(TypedDict, total=False):
 
 
 @overload
-def tl_error(  # type: ignore[overload-overlap]
+def tl_error(
     sys: SystemLike, rsys: list[ct.StateSpace], tau: Tau, **options: Unpack[_Options]
 ) -> Array: ...
 @overload
@@ -178,7 +178,7 @@ def tl_error(
     >>> print(f"{ct.tl_error(G, (1 + 1e-10) * G, tau=2, relative=True):.3e}")
     1.000e-10
     """
-    if is_several(rsys := without_record(rsys)):
+    if is_several(rsys := without_record(rsys)) and rsys:
         same: _Options = {
             "relative": relative,
             "response": response,

@@ -144,16 +144,13 @@ def without_record(value: Any) -> Any:
 
 
 def is_several(value: Any) -> bool:
-    """Whether a value is a list of systems, rather than one."""
-    return (
-        isinstance(value, list | tuple)
-        and all(
-            is_system(without_record(item))
-            or (isinstance(item, tuple) and is_matrices(item) and np.ndim(item[0]) == 2)
-            for item in value
-        )
-        and len(value) > 0
-    )
+    """Whether this is a list of models, and not the matrices of one."""
+    if not isinstance(value, list | tuple):
+        return False
+    first = value[0] if value else None
+    if isinstance(first, tuple):
+        return not all(isinstance(item, Number) for item in first)
+    return not (isinstance(first, list | Number) or hasattr(first, "ndim"))
 
 
 def is_system(value: Any) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from numbers import Number
 from typing import Any, Literal
 
 import control as ct
@@ -20,7 +19,7 @@ from .._host.guard import computing
 from .._input import arguments
 from .._input.arguments import Tau
 from .._input.calls import helpful
-from .._input.systems import System, SystemLike, as_group, without_record
+from .._input.systems import System, SystemLike, as_group, is_several, without_record
 from .._run.approximation import settled
 from .._run.options import comparing
 from .._run.problem import Problem
@@ -98,7 +97,7 @@ def tl_response_plot(
     (2, 1)
     """
     rsys = without_record(rsys)
-    given = list(map(without_record, rsys)) if _is_several(rsys) else [rsys]
+    given = list(map(without_record, rsys)) if is_several(rsys) else [rsys]
     if not given:
         raise ValueError("rsys must be a model or a list of models, but the list is empty")
     system, models = as_group(sys, given, "rsys")
@@ -191,16 +190,6 @@ def _cycles(values: Array) -> float:
     """How often a response goes up and down, by more than the eye would miss."""
     steps = np.diff(values)
     return np.count_nonzero(np.diff(np.sign(steps[abs(steps) > 1e-3 * np.nanmax(abs(values))]))) / 2
-
-
-def _is_several(rsys: Any) -> bool:
-    """Whether this is a list of models, and not the matrices of one."""
-    if not isinstance(rsys, list | tuple):
-        return False
-    first = rsys[0] if rsys else None
-    if isinstance(first, tuple):
-        return not all(isinstance(item, Number) for item in first)
-    return not (isinstance(first, list | Number) or hasattr(first, "ndim"))
 
 
 def _names(label: Any, sys: Any, given: list[Any], models: list[System]) -> list[str]:

@@ -127,10 +127,12 @@ class ReductionInfo:
         if not self.tail_norm:
             return f"{self.tail_error:.4e} (absolute; the system has no response after tau)"
         ratio = self.tail_error / self.tail_norm
-        return f"{self.tail_error:.4e} (absolute; {ratio:.3g} times the system's own response after tau)"
+        meaning = f"{ratio:.3g} times the system's own response after tau"
+        return f"{self.tail_error:.4e} (absolute; {meaning})"
 
     def _bound_text(self) -> str | None:
         if not self.lower_bound:
             return None if self.lower_bound is None else "0"
         ratio = math.ceil(min(100 * self.error / self.lower_bound, 1e300)) / 100
-        return f"{self.lower_bound:.4e} (absolute; the error is at most {ratio:.2f} times the least possible)"
+        meaning = f"the error is at most {ratio:.2f} times the least possible"
+        return f"{self.lower_bound:.4e} (absolute; {meaning})"
