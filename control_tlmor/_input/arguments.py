@@ -42,12 +42,12 @@ def horizon(tau: Any, dt: float | bool | None, user: str, allow_empty: bool = Fa
     ends = _items(tau) if _is_list(tau) else [0, tau]
     if not all(map(_is_number, ends)):
         raise TypeError(f"{allowed}, not {reprlib.repr(tau)}")
-    if len(ends) > 2:
+    if len(ends) > 2 and max(ends) > 0:
         raise ValueError(
-            f"tau is the end of the horizon, not a vector of times: pass tau={ends[-1]:g}"
+            f"tau must be the end of the horizon, not a vector of times: pass tau={max(ends):g}"
         )
     if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
-        raise ValueError(f"{allowed}, not {tau!r}")
+        raise ValueError(f"{allowed}, not {reprlib.repr(tau)}")
     start, end = map(float, ends)
     if dt:
         start, end = (_whole_steps(time / dt) for time in (start, end))

@@ -46,7 +46,7 @@ def test_a_warning_says_what_to_type():
     with pytest.warns(UserWarning, match="response='step'"):
         assert ct.tl_error(G, ct.tl_h2opt(G, 2, 5, response="step"), 5) == np.inf
     with pytest.warns(UserWarning, match="pass tol=0.01"):
-        ct.tl_balred(G, tau=5, tol=1)
+        assert ct.tl_balred(G, tau=5, tol=1).nstates == 0
 
 
 def test_errors_of_lists_and_of_models_with_their_records():

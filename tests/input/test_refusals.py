@@ -32,7 +32,9 @@ def test_bad_horizons(call):
     for tau in (0, -1, np.nan, (2, 1), (1, 1), (-1, 1), (0, 1, 2), (np.inf, np.inf)):
         with pytest.raises(ValueError, match="tau must be"):
             call(G, tau)
-    for tau in (None, "1", True, 1j, (0, "1")):
+    with pytest.raises(TypeError, match="tau is missing"):
+        call(G, None)
+    for tau in ("1", True, 1j, (0, "1")):
         with pytest.raises(TypeError, match="tau must be"):
             call(G, tau)
 
