@@ -18,7 +18,7 @@ import numpy as np
 
 from .._dense.realization import Array, Realization
 from .._dense.response import Response
-from .._dense.units import MAX_GROWTH
+from .._dense.units import MAX_GROWTH, HorizonTooLongError
 from .basis import IndefiniteError
 from .descriptor import Descriptor
 from .displacements import displacement_space
@@ -159,6 +159,7 @@ class Projection:
         decaying = fidelity.criterion.decaying or fidelity.lasting
         self._watch = PoleWatch(self._horizon, self._space.rate, self.resolution, decaying)
         self.model = self._oriented(Realization(np.zeros((0, 0)), system.B[:0], system.C[:, :0]))
+        self._raw = self._trusted = self.model
         self._record = 0, math.inf
         self._change, self.stable = math.inf, True
 
@@ -190,13 +191,7 @@ class Projection:
             self._tick()
             if brief or not added or space.order >= self._most:
                 break
-        change = 0.0
-        if space.order > before:
-            previous = self.model
-            self.model = self._watch.cleaned(self._oriented(space.project()))
-            self.stable = self._watch.stable
-            change = self._fidelity.change(self.model, previous, self.resolution, space.damped)
-            change = min(max(change, TINY), HUGE)
+        change = max(self._update(), TINY) if space.order > before else 0.0
         for chain in chains:
             chain.change = change / len(chains)
         if space.complete or not any(c.change for c in self._chains):
@@ -207,6 +202,26 @@ class Projection:
         self._change = sum(chain.change for chain in self._chains)
         if self._change < self._record[1] / 2:
             self._record = space.order, self._change
+
+    def _update(self) -> float:
+        """Project anew, with or without mirroring: whichever changes less. Return that change."""
+        raw = self._oriented(self._space.project())
+        cleaned, trusted = self._watch.cleaned(raw)
+        pairs = [(cleaned, self._trusted)]
+        if not self._watch.keep_stable and (raw is not cleaned or self._raw is not self._trusted):
+            pairs.append((raw, self._raw))
+        self._raw, self._trusted, self.stable = raw, trusted, self._watch.stable
+        changes, overflows = [], []
+        for model, previous in pairs:
+            try:
+                change = self._fidelity.change(model, previous, self.resolution, self.damped)
+                changes.append((change if change < HUGE else HUGE, model))
+            except HorizonTooLongError as error:
+                overflows.append(error)
+        if not changes:
+            raise overflows[0]
+        change, self.model = min(changes, key=lambda pair: pair[0])
+        return change
 
     def _oriented(self, model: Realization) -> Realization:
         return model.transposed() if self._transposed else model

@@ -26,12 +26,16 @@ class PoleWatch:
 
     def __init__(self, horizon: Horizon, rate: float, resolution: float, keep_stable: bool) -> None:
         self._horizon, self._rate, self._resolution = horizon, rate, resolution
-        self._harmless = 0.0 if keep_stable else HARMLESS_GROWTH * rate
+        self.keep_stable = keep_stable
         self._poles: Array = np.zeros(0)
         self.stable = True
 
-    def cleaned(self, model: Realization) -> Realization:
-        """The next projection, with the growing poles mirrored that the last one did not have."""
+    def cleaned(self, model: Realization) -> tuple[Realization, Realization]:
+        """The next projection with its new growing modes mirrored, and with them left out.
+
+        A mode of the system that has not settled yet is mirrored alike in two projections. Only
+        a comparison with the second form shows that it is wrong.
+        """
         poles, left, right = la.eig(model.A, left=True)
         rates = self._horizon.exponents(poles).real
         moves = abs(poles[:, None] - self._poles).min(axis=1, initial=np.inf)
@@ -39,10 +43,11 @@ class PoleWatch:
         persistent |= abs(self._horizon.exponents(poles)) < min(self._resolution, self._rate)
         self._poles = poles
         self.stable = not np.any(persistent & (rates > -MARGINAL * self._rate))
-        spurious = ~persistent & (rates > self._harmless)
+        spurious = ~persistent & (rates > (0 if self.keep_stable else HARMLESS_GROWTH * self._rate))
         if not spurious.any():
-            return model
+            return model, model
         poles, left, right = poles[spurious], left[:, spurious].conj().T, right[:, spurious]
         mirrors = 1 / poles.conj() if self._horizon.discrete else -poles.conj()
-        correction = right * (mirrors - poles) @ np.linalg.solve(left @ right, left)
-        return model._replace(A=model.A + correction.real)
+        left = np.linalg.solve(left @ right, left)
+        mirrored = model._replace(A=model.A + (right * (mirrors - poles) @ left).real)
+        return mirrored, mirrored._replace(B=model.B - (right @ (left @ model.B)).real)

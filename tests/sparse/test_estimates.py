@@ -3,10 +3,11 @@
 import control as ct
 import numpy as np
 import pytest
+import scipy.sparse as sp
 import truth
 from numpy.testing import assert_allclose
 
-from control_tlmor import models
+from control_tlmor import SparseStateSpace, models
 from control_tlmor._dense.criterion import Criterion
 from control_tlmor._dense.horizon import Horizon
 from control_tlmor._dense.realization import Realization
@@ -24,9 +25,24 @@ def lags(poles, residues):
 def test_a_growing_pole_is_mirrored_until_it_persists(discrete, pole, mirror):
     watch = PoleWatch(Horizon(0.0, 1.0, discrete), 1.0, 0.0, keep_stable=False)
     model = lags([pole, -0.5], [1, 1])
-    assert_allclose(watch.cleaned(model).A, np.diag([mirror, -0.5]))
-    assert_allclose(watch.cleaned(model).A, model.A)
+    mirrored, without = watch.cleaned(model)
+    assert_allclose(mirrored.A, np.diag([mirror, -0.5]))
+    assert_allclose(without.B, [[0], [1]])
+    assert_allclose(watch.cleaned(model)[0].A, model.A)
     assert not watch.stable
+
+
+@pytest.mark.parametrize(
+    ("wind", "reaction", "tau"),
+    [(10, 200, 0.05), (30, 483, 0.022), (30, 502, 0.034)],
+    ids=["a weak mode settles late", "one Jordan block", "a longer horizon"],
+)
+def test_growing_modes_that_never_settle_leave_the_error_right(wind, reaction, tau):
+    plate = models.heat_plate(14, wind=wind, sparse=True)
+    G = SparseStateSpace(plate.A + reaction * sp.eye(196), plate.B, plate.C)
+    R, info = ct.tl_balred(G, 4, tau, full_output=True, warn_unstable=False)
+    error = truth.error(ct.ss(G.A.toarray(), G.B, G.C, 0), R, tau)
+    assert abs(info.error - error) <= 2 * info.projection_error + 1e-9 * error <= 0.06 * error
 
 
 @pytest.mark.slow
