@@ -31,18 +31,24 @@ def scan(fitter: Fitter, setting: Setting, modes: Modes, ridge: float = ROUNDING
     return setting
 
 
+def aligned(fitter: Fitter, setting: Setting, modes: Modes) -> Setting:
+    """The setting, or that with whole samples of dead time, whose D acts one sample earlier."""
+    h = fitter.record.spacings[1]
+    options = setting, setting._replace(delays=setting.delays // h * h)
+    return min(options, key=lambda option: _cost(fitter, option, modes, ROUNDING))
+
+
+def _cost(fitter: Fitter, setting: Setting, modes: Modes, ridge: float) -> float:
+    with suppress(*BREAKDOWNS):
+        return np.nan_to_num(Fit(fitter.target(setting), modes, ridge, 1.0).cost, nan=math.inf)
+    return math.inf
+
+
 def _scan(fitter: Fitter, setting: Setting, modes: Modes, ridge: float, j: int) -> Setting:
     def at(delay: float) -> Setting:
         return setting._replace(
             delays=np.where(np.arange(len(setting.u0)) == j, delay, setting.delays)
         )
-
-    def cost(delay: float) -> float:
-        with suppress(*BREAKDOWNS):
-            return np.nan_to_num(
-                Fit(fitter.target(at(delay)), modes, ridge, 1.0).cost, nan=math.inf
-            )
-        return math.inf
 
     record, h = fitter.record, fitter.record.spacings[1]
     longest = max(LONGEST * (record.t[-1] - record.signals[j].less(setting.u0[j]).onset()), h)
@@ -51,7 +57,7 @@ def _scan(fitter: Fitter, setting: Setting, modes: Modes, ridge: float, j: int) 
     grid = np.r_[steps, np.linspace(0, longest, COARSE), echo, setting.delays[j]]
     costs: dict[float, float] = {}
     while True:
-        costs |= {delay: cost(delay) for delay in set(grid) - set(costs)}
+        costs |= {new: _cost(fitter, at(new), modes, ridge) for new in set(grid) - set(costs)}
         tried = sorted(costs)
         best = tried.index(min(tried, key=costs.__getitem__))
         low, high = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._dense.realization import Array
+from .delay import aligned
 from .estimate import Estimate, Fitter
 from .evidence import belies_opening, may_jump, misses_opening, shows_feedthrough
 from .model import Setting
@@ -148,6 +149,8 @@ def select(fitter: Fitter, wishes: Wishes, best: Estimate) -> Estimate:
         if setting.key in seen or (richer and not affordable(record, setting, order)):
             continue
         seen.add(setting.key)
+        if setting.free_delays and setting.D and not best.setting.D:
+            setting = aligned(fitter, setting, best.modes)
         independent = min(best.independent * WHITENING**richer, record.y.size)
         rival = break_even(record, best, setting, order, independent)
         suspect = best.setting.restless > setting.restless and belies_opening(record, best)
