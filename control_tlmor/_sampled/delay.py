@@ -21,6 +21,8 @@ from .record import Record
 COARSE, LONGEST, FINE = 16, 0.8, 6
 # The echo of an input is sought on a grid of at most this many points.
 MOST_POINTS = 2**15
+# The stairs of a feedthrough are those of this many changes of an input at most.
+MOST_CHANGES = 500
 
 
 def scan(fitter: Fitter, setting: Setting, modes: Modes, ridge: float = ROUNDING) -> Setting:
@@ -32,10 +34,31 @@ def scan(fitter: Fitter, setting: Setting, modes: Modes, ridge: float = ROUNDING
 
 
 def aligned(fitter: Fitter, setting: Setting, modes: Modes) -> Setting:
-    """The setting, or that with whole samples of dead time, whose D acts one sample earlier."""
-    h = fitter.record.spacings[1]
-    options = setting, setting._replace(delays=setting.delays // h * h)
-    return min(options, key=lambda option: _cost(fitter, option, modes, ROUNDING))
+    """The setting, with each dead time on the best stair within a sample or two.
+
+    A feedthrough makes the error a staircase in the dead time, which no descent goes down. A stair
+    ends where a change of the input falls on a sample, so uneven samples make many.
+    """
+    t = fitter.record.t
+    for j, signal in enumerate(fitter.record.signals):
+        knots = signal.knots[:MOST_CHANGES]
+        samples = np.searchsorted(t, knots + setting.delays[j]) + np.arange(-2, 2)[:, None]
+        ends = np.unique((t[samples.clip(0, len(t) - 1)] - knots).clip(0).round(12))
+        # The middle of a stair is safe from rounding in the times.
+        delays = np.unique(np.r_[setting.delays[j], ends[ends == 0], (ends[1:] + ends[:-1]) / 2])
+        costs: dict[float, float] = {}
+        while not set(delays) <= set(costs):
+            grid = np.unique(np.linspace(0, len(delays) - 1, FINE + 2).round().astype(int))
+            for new in set(delays[grid]) - set(costs):
+                costs[new] = _cost(fitter, _with(setting, j, new), modes, ROUNDING)
+            best = int(np.argmin([costs[delay] for delay in delays[grid]]))
+            delays = delays[grid[max(best - 1, 0)] : grid[min(best + 1, len(grid) - 1)] + 1]
+        setting = _with(setting, j, min(costs, key=costs.__getitem__))
+    return setting
+
+
+def _with(setting: Setting, j: int, delay: float) -> Setting:
+    return setting._replace(delays=np.where(np.arange(len(setting.u0)) == j, delay, setting.delays))
 
 
 def _cost(fitter: Fitter, setting: Setting, modes: Modes, ridge: float) -> float:
@@ -45,11 +68,6 @@ def _cost(fitter: Fitter, setting: Setting, modes: Modes, ridge: float) -> float
 
 
 def _scan(fitter: Fitter, setting: Setting, modes: Modes, ridge: float, j: int) -> Setting:
-    def at(delay: float) -> Setting:
-        return setting._replace(
-            delays=np.where(np.arange(len(setting.u0)) == j, delay, setting.delays)
-        )
-
     record, h = fitter.record, fitter.record.spacings[1]
     longest = max(LONGEST * (record.t[-1] - record.signals[j].less(setting.u0[j]).onset()), h)
     steps = np.r_[0, np.geomspace(h, longest, COARSE)]
@@ -57,12 +75,15 @@ def _scan(fitter: Fitter, setting: Setting, modes: Modes, ridge: float, j: int) 
     grid = np.r_[steps, np.linspace(0, longest, COARSE), echo, setting.delays[j]]
     costs: dict[float, float] = {}
     while True:
-        costs |= {new: _cost(fitter, at(new), modes, ridge) for new in set(grid) - set(costs)}
+        costs |= {
+            new: _cost(fitter, _with(setting, j, new), modes, ridge)
+            for new in set(grid) - set(costs)
+        }
         tried = sorted(costs)
         best = tried.index(min(tried, key=costs.__getitem__))
         low, high = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
         if high - low <= h:
-            return at(tried[best])
+            return _with(setting, j, tried[best])
         grid = np.linspace(low, high, FINE + 2)[1:-1]
 
 

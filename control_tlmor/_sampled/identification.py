@@ -89,17 +89,22 @@ class Identification:
         setting = self._plain._replace(x0=self._wishes.x0 is not False)
         setting = setting if affordable(self.whole.record, setting, order) else self._plain
         best = self._converged(setting, order)
-        # A pole can make up for a dead time that is too short, but none for one too long.
-        for reach in (1.0, math.inf) * setting.free_delays:
-            if best and best.independent < WHITE * self.whole.record.known.sum():
-                step = reach / np.median(abs(best.modes.poles))
-                earlier = best.setting._replace(delays=np.maximum(best.setting.delays - step, 0))
-                other = self._converged(earlier, order)
+        for restart in (_earlier, _at_once, self._direct) * setting.free_delays:
+            coloured = best and best.independent < WHITE * self.whole.record.known.sum()
+            if best and coloured and (begin := restart(best)):
+                other = self._converged(begin, order)
                 best = other if other and is_better(self.whole.record, other, best) else best
         if best is None:
             raise ValueError(f"no model of order {order} could be fitted: try a lower order")
         logger.info("fit: order %d, relative error %.3e", order, best.error)
         return best
+
+    def _direct(self, best: Estimate) -> Setting | None:
+        """A feedthrough in place of a pole that is faster than the samples."""
+        fast = abs(best.modes.poles).max() * self.whole.record.spacings[1] > 1
+        if self._wishes.D is not None or best.setting.D or not fast:
+            return None
+        return delay.aligned(self.whole, best.setting._replace(D=True), best.modes)
 
     def _converged(self, setting: Setting, order: int) -> Estimate | None:
         """What searches find, each in the setting that the last one led to."""
@@ -121,9 +126,14 @@ class Identification:
         if not best.setting.free_delays:
             return best
         moved = delay.scan(self._thin, best.setting, best.modes)
-        if abs(moved.delays - best.setting.delays).max() < self.whole.record.spacings[1] / 4:
-            return best
-        new = self.whole.estimate(moved, best.modes, (1 - self.whole.rtol) * best.penalized)
+        if abs(moved.delays - best.setting.delays).max() >= self.whole.record.spacings[1] / 4:
+            best = self._better(best, moved)
+        if best.setting.D:
+            best = self._better(best, delay.aligned(self.whole, best.setting, best.modes))
+        return best
+
+    def _better(self, best: Estimate, setting: Setting) -> Estimate:
+        new = self.whole.estimate(setting, best.modes, (1 - self.whole.rtol) * best.penalized)
         return new if new and self._wishes.allow(self.whole.record, new) else best
 
     def _key(self, setting: Setting) -> tuple[object, ...]:
@@ -138,3 +148,13 @@ class Identification:
         search = self._searches[key]
         search.run(range(order - REACH, order + 1) if order > REACH else [order], 1)
         return search.best.get(order)
+
+
+def _earlier(best: Estimate) -> Setting:
+    """A pole can make up for a dead time that is too short, but none for one too long."""
+    step = 1 / np.median(abs(best.modes.poles))
+    return best.setting._replace(delays=np.maximum(best.setting.delays - step, 0))
+
+
+def _at_once(best: Estimate) -> Setting:
+    return best.setting._replace(delays=0 * best.setting.delays)

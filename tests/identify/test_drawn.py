@@ -13,7 +13,11 @@ def pick(rng, *values):
     return values[rng.integers(len(values))]
 
 
-@pytest.mark.parametrize("seed", truth.seeds(10, 120))
+# These have a feedthrough behind a fitted dead time, on uneven samples.
+STAIRS = [pytest.param(seed, marks=pytest.mark.slow) for seed in (122, 124, 159, 196, 246, 252)]
+
+
+@pytest.mark.parametrize("seed", truth.seeds(10, 120) + STAIRS)
 def test_records_and_options_drawn_at_random(seed):
     rng = np.random.default_rng(seed)
     m, p = pick(rng, (1, 1), (1, 1), (1, 2), (2, 1), (2, 2))
