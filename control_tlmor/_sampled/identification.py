@@ -13,9 +13,10 @@ from .._fit.projection.fit import Fit
 from .._fit.search.rounds import REACH, SAME, Search
 from . import delay, seeds
 from .estimate import Estimate, Fitter
+from .evidence import may_jump
 from .model import Setting
 from .record import Record
-from .selection import FLOOR, Wishes, affordable, is_better, select
+from .selection import FLOOR, Wishes, affordable, confounded, is_better, select
 from .target import region_of
 
 logger = logging.getLogger("control_tlmor")
@@ -89,7 +90,7 @@ class Identification:
         setting = self._plain._replace(x0=self._wishes.x0 is not False)
         setting = setting if affordable(self.whole.record, setting, order) else self._plain
         best = self._converged(setting, order)
-        for restart in (_earlier, _at_once, self._direct) * setting.free_delays:
+        for restart in (*(_earlier, _at_once) * setting.free_delays, self._direct):
             coloured = best and best.independent < WHITE * self.whole.record.known.sum()
             if best and coloured and (begin := restart(best)):
                 other = self._converged(begin, order)
@@ -100,11 +101,13 @@ class Identification:
         return best
 
     def _direct(self, best: Estimate) -> Setting | None:
-        """A feedthrough in place of a pole that is faster than the samples."""
-        fast = abs(best.modes.poles).max() * self.whole.record.spacings[1] > 1
-        if self._wishes.D is not None or best.setting.D or not fast:
+        """With a feedthrough where the outputs jump, for which a fast pole may have stood in."""
+        if self._wishes.D is not None or best.setting.D:
             return None
-        return delay.aligned(self.whole, best.setting._replace(D=True), best.modes)
+        setting, record = best.setting._replace(D=True), self.whole.record
+        setting = delay.aligned(self.whole, setting, best.modes) if setting.free_delays else setting
+        possible = affordable(record, setting, best.modes.order) and not confounded(record, setting)
+        return setting if possible and may_jump(record, setting) else None
 
     def _converged(self, setting: Setting, order: int) -> Estimate | None:
         """What searches find, each in the setting that the last one led to."""

@@ -13,11 +13,11 @@ def pick(rng, *values):
     return values[rng.integers(len(values))]
 
 
-# These have a feedthrough behind a fitted dead time, on uneven samples.
-STAIRS = [pytest.param(seed, marks=pytest.mark.slow) for seed in (122, 124, 159, 196, 246, 252)]
+# These need a restart: a feedthrough or a zero is mistaken for a fast pole or a shorter dead time.
+HARD = [pytest.param(seed, marks=pytest.mark.slow) for seed in (122, 151, 159, 196, 246, 252, 383)]
 
 
-@pytest.mark.parametrize("seed", truth.seeds(10, 120) + STAIRS)
+@pytest.mark.parametrize("seed", truth.seeds(10, 120) + HARD)
 def test_records_and_options_drawn_at_random(seed):
     rng = np.random.default_rng(seed)
     m, p = pick(rng, (1, 1), (1, 1), (1, 2), (2, 1), (2, 2))
