@@ -105,7 +105,9 @@ class Identification:
         if self._wishes.D is not None or best.setting.D:
             return None
         setting, record = best.setting._replace(D=True), self.whole.record
-        setting = delay.aligned(self.whole, setting, best.modes) if setting.free_delays else setting
+        if setting.free_delays:
+            setting = delay.scan(self._thin, setting, best.modes)
+            setting = delay.aligned(self.whole, setting, best.modes)
         possible = affordable(record, setting, best.modes.order) and not confounded(record, setting)
         return setting if possible and may_jump(record, setting) else None
 

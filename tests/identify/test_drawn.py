@@ -14,7 +14,7 @@ def pick(rng, *values):
 
 
 # These need a restart: a feedthrough or a zero is mistaken for a fast pole or a shorter dead time.
-HARD = [pytest.param(seed, marks=pytest.mark.slow) for seed in (122, 151, 159, 196, 246, 252, 383)]
+HARD = [pytest.param(seed, marks=pytest.mark.slow) for seed in (122, 151, 196, 246, 252, 383, 633)]
 
 
 @pytest.mark.parametrize("seed", truth.seeds(10, 120) + HARD)
