@@ -40,7 +40,9 @@ def ours(y, u, r):
 
 def era(y, u, r):
     """It needs an impulse response, which `ct.markov` estimates."""
-    return ct.era(ct.markov(y, u, m=len(u) // 3), r, dt=LENGTH / len(u))[0]
+    size = len(u) // 6
+    model = ct.era(ct.markov(y, u, m=2 * size + 2), r, size, size)[0]
+    return ct.ss(model.A, model.B, model.C, model.D, LENGTH / len(u))
 
 
 def sippy(y, u, r):
@@ -62,7 +64,8 @@ def long_record(count, busy):
 
 def main():
     table("Plant", "Method", "Step error", "Seconds", "Over SIPPY's")
-    u, step = stairs(SAMPLES), np.ones(SAMPLES)
+    # The peers need a rich input: `ct.markov` is singular for a few steps.
+    u, step = np.r_[0, np.random.default_rng(99).choice([-1.0, 1], SAMPLES - 1)], np.ones(SAMPLES)
     for name, G in PLANTS.items():
         results, exact = {}, respond(G, step)
         for label, method in (("`tl_fit`", ours), ("`ct.era`", era), ("SIPPY", sippy)):
