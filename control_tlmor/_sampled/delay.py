@@ -73,8 +73,9 @@ def _scan(fitter: Fitter, setting: Setting, modes: Modes, ridge: float, j: int) 
     steps = np.r_[0, np.geomspace(h, longest, COARSE)]
     echo = np.clip(_echo(record, j) - steps[:-1:2], 0, longest)
     # Zeros can make up for a dead time that is a little too short.
-    later = setting.delays[j] + np.linspace(0, 2 / abs(modes.poles).max(initial=1), COARSE)
-    grid = np.r_[steps, np.linspace(0, longest, COARSE), echo, later[later < longest], later[0]]
+    now = setting.delays[j]
+    later = now + np.linspace(0, 2 / abs(modes.poles).max(initial=1), COARSE)
+    grid = np.r_[steps, np.linspace(0, longest, COARSE), echo, now, later[later < longest]]
     costs: dict[float, float] = {}
     while True:
         costs |= {

@@ -102,14 +102,14 @@ class Identification:
 
     def _direct(self, best: Estimate) -> Setting | None:
         """With a feedthrough where the outputs jump, for which a fast pole may have stood in."""
-        if self._wishes.D is not None or best.setting.D:
-            return None
         setting, record = best.setting._replace(D=True), self.whole.record
+        undecided = self._wishes.D is None and not best.setting.D
+        if not (undecided and affordable(record, setting, best.modes.order)):
+            return None
         if setting.free_delays:
             setting = delay.scan(self._thin, setting, best.modes)
             setting = delay.aligned(self.whole, setting, best.modes)
-        possible = affordable(record, setting, best.modes.order) and not confounded(record, setting)
-        return setting if possible and may_jump(record, setting) else None
+        return setting if may_jump(record, setting) and not confounded(record, setting) else None
 
     def _converged(self, setting: Setting, order: int) -> Estimate | None:
         """What searches find, each in the setting that the last one led to."""
@@ -134,7 +134,9 @@ class Identification:
         if abs(moved.delays - best.setting.delays).max() >= self.whole.record.spacings[1] / 4:
             best = self._better(best, moved)
         if best.setting.D:
-            best = self._better(best, delay.aligned(self.whole, best.setting, best.modes))
+            moved = delay.aligned(self.whole, best.setting, best.modes)
+            if (moved.delays != best.setting.delays).any():
+                best = self._better(best, moved)
         return best
 
     def _better(self, best: Estimate, setting: Setting) -> Estimate:
