@@ -64,7 +64,6 @@ def long_record(count, busy):
 
 def main():
     table("Plant", "Method", "Step error", "Seconds", "Over SIPPY's")
-    # The peers need a rich input: `ct.markov` is singular for a few steps.
     u, step = np.r_[0, np.random.default_rng(99).choice([-1.0, 1], SAMPLES - 1)], np.ones(SAMPLES)
     for name, G in PLANTS.items():
         results, exact = {}, respond(G, step)
