@@ -35,6 +35,15 @@ def test_the_order_and_the_system_come_back_from_a_step_response(G):
 
 
 @pytest.mark.parametrize("kind", [ct.step_response, ct.impulse_response])
+@pytest.mark.parametrize("G", [(1 - 2 * s) / (s + 1) ** 3, 1 / (s + 1) ** 5])
+def test_a_repeated_pole_gets_no_extra_state_however_the_samples_are_rounded(kind, G):
+    for gain in (0.7, 1.3, 3.1):
+        fit = ct.tl_fit(kind(gain * G, T))
+        assert fit.sys.nstates == len(G.poles())
+        assert fit.percent > 100 - 1e-5
+
+
+@pytest.mark.parametrize("kind", [ct.step_response, ct.impulse_response])
 @pytest.mark.parametrize("dt", [0, 0.05])
 def test_responses_with_a_trace_for_each_input(kind, dt):
     G = plant(np.random.default_rng(0), 3, 2, 3)

@@ -14,7 +14,7 @@ from ..._dense.realization import Array
 from ..projection.fit import ROUNDING, UNPRICED_AMPLITUDE, Fit
 from ..projection.jacobian import Jacobian
 from ..target import BREAKDOWNS
-from .crossing import crossed
+from .repeated_poles import crossed, parted
 from .secant import Secant
 
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e-28, 1e10
@@ -31,6 +31,8 @@ FINAL_STEP = 0.01
 BOUND_PASSES = 4
 # A full descent may cross a double pole this often, with this many steps to prove each time.
 CROSSINGS, CROSSING_STEPS = 2, 6
+# Modes that have come too close are parted by changes of these shares of the error.
+PARTINGS = (1e-1, 1e-2, 1e-3, 1e-4)
 
 
 class Rival(NamedTuple):
@@ -73,11 +75,13 @@ def descend(
     for _ in range(maxiter):
         # A change of the cost below this is rounding.
         noise = fit.noise + fit.error * ROUNDING * max(fit.amplitude, 1)
-        if fit.cost <= 4 * noise:
-            return Descent(fit, True, "the error is at the level of rounding")
         negligible = rtol * fit.cost + noise
         better, message = None, f"the last {PATIENCE} steps gained less than {stall:.2g}"
-        if len(errors) <= PATIENCE or errors[-PATIENCE - 1] >= (1 + stall) * errors[-1]:
+        if fit.cost <= 4 * noise:
+            better, secant = _apart(fit), Secant()
+            if better is None:
+                return Descent(fit, True, "the error is at the level of rounding")
+        elif len(errors) <= PATIENCE or errors[-PATIENCE - 1] >= (1 + stall) * errors[-1]:
             better, damping = _step(Jacobian(fit), damping, negligible, secant)
             message = "no step lowers the error by more than rtol"
         if better is None and waivers and _overpriced(fit):
@@ -116,6 +120,23 @@ def _across(fit: Fit, negligible: float) -> Fit | None:
         if trial.penalized**2 < fit.penalized**2 - negligible:
             return trial
     return None
+
+
+def _apart(fit: Fit) -> Fit | None:
+    """A better fit with the modes of a repeated pole further apart.
+
+    A step or a seed can put them so close that their rounding is all of the error, and no
+    derivative shows the way back.
+    """
+    if fit.amplitude < UNPRICED_AMPLITUDE:
+        return None
+    trials = []
+    for share in PARTINGS:
+        with suppress(*BREAKDOWNS):
+            modes = parted(fit, share * fit.penalized)
+            trials.append(Fit.first(fit.target, modes, fit.error))
+    better = (trial for trial in trials if trial.penalized < fit.penalized / 2)
+    return min(better, key=lambda trial: trial.penalized, default=None)
 
 
 def _overpriced(fit: Fit) -> bool:

@@ -1,4 +1,4 @@
-"""The way through a double pole, at which two real poles become a pair or the reverse."""
+"""Moves at a repeated pole, for which nearby modes stand with huge amplitudes that cancel."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._dense.realization import generic
 from ..projection.fit import Fit
-from ..projection.modes import Modes, make_modes
+from ..projection.modes import Modes, diagonalize, make_modes
 
 # A mode this many times the size of the response may be about to meet another.
 MEETING = 5.0
@@ -38,3 +39,14 @@ def crossed(fit: Fit) -> Modes | None:
     if new.order != modes.order or not np.isfinite(new.directions).all():
         return None
     return new._replace(poles=fit.target.region.confine(new.poles))
+
+
+def parted(fit: Fit, size: float) -> Modes:
+    """The modes of a model that differs from the fit's by about this relative size.
+
+    A pole of multiplicity k moves by the k-th root of that, so its modes cancel far less.
+    """
+    A, B, _ = fit.realizations(1.0)[0]
+    rates = np.sqrt(np.linalg.norm(A, axis=1))
+    poles, directions = diagonalize(A + size * generic(A.shape) * np.outer(rates, rates), B)
+    return Modes(fit.target.region.confine(poles), directions)
