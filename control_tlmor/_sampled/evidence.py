@@ -21,14 +21,18 @@ SMOOTH = 1e-4
 
 
 def may_jump(record: Record, setting: Setting) -> bool:
-    """Whether any output changes with an input by more than it does from sample to sample."""
+    """Whether any output changes with an input by more than it does from sample to sample.
+
+    A steep ramp hides a jump in the first differences, and noise in the second.
+    """
     for j, drive in enumerate(record.drives(setting.u0, setting.delays)):
         for i, y in enumerate(record.y[j % len(record.y)].T):
             known = ~np.isnan(y)
             before = y[known][:1] if setting.y0 is None else setting.y0[i]
             du, dy = np.diff(drive.values[known], prepend=0), np.diff(y[known], prepend=before)
-            if len(dy) and abs(du @ dy) > DEVIATIONS * np.linalg.norm(du) * np.median(abs(dy)):
-                return True
+            for d in (dy, np.diff(dy, prepend=0)):
+                if len(d) and abs(du @ d) > DEVIATIONS * np.linalg.norm(du) * np.median(abs(d)):
+                    return True
     return False
 
 

@@ -121,7 +121,9 @@ class Identification:
                 break
             best = self._rescanned(select(self.whole, self._wishes, found))
             change = abs(math.log((best.error + FLOOR) / (fit.error + FLOOR)))
-            if change < CHANGED or (order <= seeds.LOW and not setting.free_delays):
+            # A low order has few minima, but a pole that stood in for D is stuck at its bound.
+            simple = order <= seeds.LOW and not setting.free_delays and best.setting.D == setting.D
+            if change < CHANGED or simple:
                 break
             setting = best.setting
         return best

@@ -136,7 +136,9 @@ def is_better(record: Record, new: Estimate, old: Estimate) -> bool:
             return (rest is new) == (rest.penalized < SUSPECT * other.penalized)
     independent = min(new, old, key=lambda estimate: estimate.penalized).independent
     limit = break_even(record, old, new.setting, new.modes.order, independent)
-    return math.hypot(new.penalized, FLOOR) < (1 - 1e-6) * limit
+    # An extra state must lower the error itself, not just the cancellation at a repeated pole.
+    priced = old.penalized / old.error if new.modes.order > old.modes.order else 1
+    return math.hypot(max(new.penalized, priced * new.error), FLOOR) < (1 - 1e-6) * limit
 
 
 def select(fitter: Fitter, wishes: Wishes, best: Estimate) -> Estimate:

@@ -43,6 +43,25 @@ def test_a_repeated_pole_gets_no_extra_state_however_the_samples_are_rounded(kin
         assert fit.percent > 100 - 1e-5
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_no_state_is_added_only_to_lessen_cancellation(seed):
+    y = ct.step_response(1 / (s + 1) ** 3, T).outputs + noise(1e-7, seed)
+    assert ct.tl_fit((T, y), inputs="step").sys.nstates == 3
+
+
+@pytest.mark.parametrize("G", [2 / (s + 1) / (s + 2), 1 / (s**2 + 1.6 * s + 1), 3 / (s + 1) ** 2])
+def test_no_pole_is_left_standing_in_for_a_feedthrough(G):
+    assert same(ct.tl_fit(ct.step_response(G + 1, T), 2).sys, G + 1)
+
+
+@pytest.mark.parametrize("G", [1 / s, 2 / s / (s + 1)])
+def test_a_small_jump_is_seen_beside_a_steep_ramp(G):
+    with pytest.warns(UserWarning, match=SHORT):
+        fit = ct.tl_fit(ct.step_response(G + 0.1, T))
+    assert fit.sys.nstates == len(G.poles())
+    assert same(fit.sys, G + 0.1)
+
+
 @pytest.mark.parametrize("kind", [ct.step_response, ct.impulse_response])
 @pytest.mark.parametrize("dt", [0, 0.05])
 def test_responses_with_a_trace_for_each_input(kind, dt):
