@@ -107,8 +107,9 @@ def test_tol_gives_the_smallest_order():
         (1 / (s**2 + s + 4), 1 / (s + 1) / (s + 3)),
         (1 / (s + 1) / (s + 3), 1 / (s**2 + s + 4)),
         (1 / (s - 1) / (s + 3), 1 / (s + 1) ** 2),
+        (1 / ((s + 2.76) ** 2 + 0.1**2) / (s + 3), 1 / (s + 2.74) / (s**2 + 5.79 * s + 8.38)),
     ],
-    ids=["double", "triple", "integrators", "to pair", "to reals", "from Jordan"],
+    ids=["double", "triple", "integrators", "to pair", "to reals", "from Jordan", "cluster"],
 )
 def test_poles_meet_and_part_on_the_way_to_an_exact_model(G, start):
     G = ct.ss(G)

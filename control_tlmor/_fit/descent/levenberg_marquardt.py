@@ -100,7 +100,7 @@ def descend(
             return Descent(fit, False, "stopped by the callback")
         if rival and rival.out_of_reach(errors):
             return Descent(fit, False, "abandoned")
-        if abs(math.log(fit.next_ridge / fit.ridge)) > 0.2 and _feels(fit, rtol):
+        if abs(math.log(fit.next_ridge / fit.ridge)) > 0.2:
             fit = Fit(fit.target, fit.modes, fit.next_ridge, fit.error)
     return Descent(fit, False, "maxiter was reached")
 
@@ -142,11 +142,6 @@ def _apart(fit: Fit) -> Fit | None:
 def _overpriced(fit: Fit) -> bool:
     """Whether amplitudes that were large only on the way here bias an ordinary minimum."""
     return fit.ridge > ROUNDING and fit.amplitude < UNPRICED_AMPLITUDE
-
-
-def _feels(fit: Fit, rtol: float) -> bool:
-    """Whether the ridge, old or new, has any say in the cost."""
-    return (max(fit.ridge, fit.next_ridge) * fit.amplitude) ** 2 > rtol * fit.cost
 
 
 def _step(

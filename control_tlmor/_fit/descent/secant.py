@@ -15,10 +15,8 @@ from ..._dense.realization import Array
 from ..projection.fit import Fit
 from ..projection.jacobian import Jacobian
 
-# A step is small if it gains less than this share of the cost,
+# A step is small if it gains less than this share of the cost.
 SMALL_GAIN = 3e-3
-# and turns no direction by more than this.
-SMALL_TURN = 0.2
 # An update at nearly a right angle to its step would be huge, and is skipped.
 LEAST_COSINE = 1e-4
 
@@ -41,12 +39,7 @@ class Secant:
     def record(self, jacobian: Jacobian, step: Array, reached: Fit) -> None:
         """Note a step that was taken, or forget all if it was not small."""
         fit, gain = jacobian.fit, jacobian.fit.cost - reached.cost
-        old, new = fit.modes, reached.modes
-        if (
-            gain < SMALL_GAIN * fit.cost
-            and np.array_equal(old.pairs, new.pairs)
-            and abs(old.directions - new.directions).max() < SMALL_TURN
-        ):
+        if gain < SMALL_GAIN * fit.cost and np.array_equal(fit.modes.pairs, reached.modes.pairs):
             self._last = _Step(step / jacobian.units, jacobian.gradient * jacobian.units, gain)
         else:
             self._last = self._curvature = None
