@@ -86,8 +86,9 @@ class Data(NamedTuple):
         """Other columns less what the fixed ones can make up for."""
         if not self.Q.size:
             return columns
-        along = self.Q.T @ columns.reshape(len(columns), -1)
-        return np.asarray(columns - np.dot(self.Q, along).reshape(columns.shape))
+        # Long columns must stay contiguous, or every later sum over them is slow.
+        flat = columns.reshape(len(columns), -1).T
+        return np.asarray((flat - np.dot(flat @ self.Q, self.Q.T)).T.reshape(columns.shape))
 
 
 class Basis(Protocol):

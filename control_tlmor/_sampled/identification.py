@@ -16,7 +16,7 @@ from .estimate import Estimate, Fitter
 from .evidence import may_jump
 from .model import Setting
 from .record import Record
-from .selection import FLOOR, Wishes, affordable, confounded, is_better, select
+from .selection import FLOOR, Wishes, affordable, confounded, is_better, select, to_beat
 from .target import region_of
 
 logger = logging.getLogger("control_tlmor")
@@ -87,14 +87,16 @@ class Identification:
 
     def _of_order(self, order: int) -> Estimate:
         # A start that is not at rest would mislead the search, so it is allowed at first.
-        setting = self._plain._replace(x0=self._wishes.x0 is not False)
-        setting = setting if affordable(self.whole.record, setting, order) else self._plain
+        setting, record = self._plain._replace(x0=self._wishes.x0 is not False), self.whole.record
+        setting = setting if affordable(record, setting, order) else self._plain
         best = self._converged(setting, order)
         for restart in (*(_earlier, _at_once) * setting.free_delays, self._direct):
-            coloured = best and best.independent < WHITE * self.whole.record.known.sum()
+            coloured = best and best.independent < WHITE * record.known.sum()
             if best and coloured and (begin := restart(best)):
-                other = self._converged(begin, order)
-                best = other if other and is_better(self.whole.record, other, best) else best
+                # Dead times move in steps of their own, whose gain no descent foretells.
+                rival = None if begin.free_delays else to_beat(record, best, begin)
+                other = self._converged(begin, order, rival)
+                best = other if other and is_better(record, other, best) else best
         if best is None:
             raise ValueError(f"no model of order {order} could be fitted: try a lower order")
         logger.info("fit: order %d, relative error %.3e", order, best.error)
@@ -111,12 +113,14 @@ class Identification:
             setting = delay.aligned(self.whole, setting, best.modes)
         return setting if may_jump(record, setting) and not confounded(record, setting) else None
 
-    def _converged(self, setting: Setting, order: int) -> Estimate | None:
+    def _converged(
+        self, setting: Setting, order: int, rival: float | None = None
+    ) -> Estimate | None:
         """What searches find, each in the setting that the last one led to."""
         best: Estimate | None = None
         for _ in range(PASSES):
             fit = self._searched(setting, order)
-            found = fit and self.whole.estimate(setting, fit.modes, best and SAME * best.penalized)
+            found = fit and self.whole.estimate(setting, fit.modes, rival)
             if not (fit and found and self._wishes.allow(self.whole.record, found)):
                 break
             best = self._rescanned(select(self.whole, self._wishes, found))
@@ -125,7 +129,7 @@ class Identification:
             simple = order <= seeds.LOW and not setting.free_delays and best.setting.D == setting.D
             if change < CHANGED or simple:
                 break
-            setting = best.setting
+            setting, rival = best.setting, SAME * best.penalized
         return best
 
     def _rescanned(self, best: Estimate) -> Estimate:

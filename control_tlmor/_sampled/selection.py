@@ -128,6 +128,14 @@ def break_even(
     return math.hypot(estimate.penalized, FLOOR) * math.exp(-extra * math.log(n) / (2 * n))
 
 
+def to_beat(record: Record, estimate: Estimate, setting: Setting) -> float:
+    """The error below which another setting of the same order has a chance."""
+    order, p = estimate.modes.order, len(estimate.y0)
+    richer = price(setting, order, p) > price(estimate.setting, order, p)
+    independent = min(estimate.independent * WHITENING**richer, record.y.size)
+    return break_even(record, estimate, setting, order, independent)
+
+
 def is_better(record: Record, new: Estimate, old: Estimate) -> bool:
     """Whether the criterion prefers one estimate to another. The closer one tells the noise."""
     if new.setting.restless != old.setting.restless and new.modes.order == old.modes.order:
@@ -153,8 +161,7 @@ def select(fitter: Fitter, wishes: Wishes, best: Estimate) -> Estimate:
         seen.add(setting.key)
         if setting.free_delays and setting.D and not best.setting.D:
             setting = aligned(fitter, setting, best.modes)
-        independent = min(best.independent * WHITENING**richer, record.y.size)
-        rival = break_even(record, best, setting, order, independent)
+        rival = to_beat(record, best, setting)
         suspect = best.setting.restless > setting.restless and belies_opening(record, best)
         new = fitter.estimate(setting, best.modes, SUSPECT * rival if suspect else rival)
         if new and is_better(record, new, best) and wishes.allow(record, new):

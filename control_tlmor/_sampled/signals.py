@@ -146,8 +146,11 @@ class _Filter:
 
 def _integral(s: Array, t: Array) -> Array:
     """The integral of exp(s t) from zero, as (mode, time)."""
+    if np.isrealobj(s):
+        return np.asarray(np.expm1(s * t) * (1 / s))
     # The complex expm1 is slow, and only a slow mode needs it.
-    change = np.expm1(s * t) if np.isrealobj(s) or abs(s).min() < 1 else np.exp(s * t) - 1
+    change, slow = np.exp(s * t) - 1, abs(s[:, 0]) < 1
+    change[slow] = np.expm1(s[slow] * t)
     return np.asarray(change * (1 / s))
 
 

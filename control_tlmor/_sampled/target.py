@@ -143,7 +143,7 @@ class SampleBasis:
         if self._traces == len(target.drives):
             values = states[..., None] * v[:, :, None, :]
         else:
-            values = (states.swapaxes(1, 2) @ v)[:, None]
+            values = (v.swapaxes(1, 2) @ states).swapaxes(1, 2)[:, None]
         rows = target.rows(values).swapaxes(0, 1)
         if not self.constraints:
             return rows

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrs
+from scipy.linalg.lapack import dpocon, dpotrs
 
 from ..._dense.realization import Array
 from ..projection.fit import ROUNDING, UNPRICED_AMPLITUDE, Fit
@@ -159,8 +159,9 @@ def _step(
             if jacobian.curvature is not None:  # a guess must not have the last word
                 jacobian.curvature, rejected = None, False
                 continue
-            # In a narrow valley the damping alone can make the promise small.
-            if rejected or damping <= LEAST_DAMPING:
+            # In a narrow valley the damping alone can make the promise small,
+            # but not if it is far below the least curvature.
+            if rejected or damping <= max(LEAST_DAMPING, 0.01 * dpocon(R, 1.0)[0]):
                 break
             damping = max(damping * 1e-3, LEAST_DAMPING)
             continue
