@@ -125,9 +125,10 @@ class Identification:
                 break
             best = self._rescanned(select(self.whole, self._wishes, found))
             change = abs(math.log((best.error + FLOOR) / (fit.error + FLOOR)))
-            # A low order has few minima, but a pole that stood in for D is stuck at its bound.
-            simple = order <= seeds.LOW and not setting.free_delays and best.setting.D == setting.D
-            if change < CHANGED or simple:
+            # A low order has few minima, but a pole that stood in for D is too fast to come back.
+            fast = abs(best.modes.poles).max() * self.whole.record.spacings[1] > 1
+            stuck = fast and best.setting.D and not setting.D
+            if change < CHANGED or (order <= seeds.LOW and not (setting.free_delays or stuck)):
                 break
             setting, rival = best.setting, SAME * best.penalized
         return best
