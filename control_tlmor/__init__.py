@@ -21,6 +21,7 @@ from ._api.h2opt import tl_h2opt
 from ._api.info import ReductionInfo
 from ._api.legacy import register_old_paths as _register_old_paths
 from ._api.load import load_model
+from ._api.network import RCNetwork, rc_network
 from ._api.norms import tl_error, tl_norm
 from ._api.optimality import OptimalityReport, tl_optimality
 from ._api.order_plots import tl_hsv_plot, tl_order_plot
@@ -40,6 +41,7 @@ __all__ = [
     "ExportedStructure",
     "FrequencyFit",
     "OptimalityReport",
+    "RCNetwork",
     "ReductionInfo",
     "ResponseFit",
     "SparseStateSpace",
@@ -48,6 +50,7 @@ __all__ = [
     "load_model",
     "load_structure",
     "models",
+    "rc_network",
     "save_model",
     "tl_balreal",
     "tl_balred",

@@ -9,8 +9,11 @@ from .._host.guard import computing, warn
 from .._input.request import Request
 from .._linalg.floats import EPS, magnitude
 from .._lti.balancing import time_limited
+from .._lti.families.family import Family
 from .._lti.response import Response
+from .._reduction.passivity import seems_passive
 from .._reduction.problem import Problem
+from .families import saturated
 from .info import ReductionInfo
 from .reporter import HIDDEN, POOR_SIGNAL, Result
 
@@ -26,22 +29,25 @@ GAIN_MISSED = 1e-6
 UNRESOLVED_TAIL = 0.03
 
 
-def warn_of_request(request: Request, infos: list[ReductionInfo]) -> None:
+def warn_of_request(request: Request, infos: list[ReductionInfo], family: Family | None) -> None:
     """Warn of a missed tolerance, a lower order, or a method that did not converge."""
+    noun = family.noun if family else "model"
     if request.tol is not None and infos[0].relative_error > request.tol:
         warn(
-            f"tol = {request.tol:g} was not reached: the best model found has order "
+            f"tol = {request.tol:g} was not reached: the best {noun} found has order "
             f"{infos[0].order} and the relative error {infos[0].relative_error:.3e}"
         )
     short = [(r, info) for r, info in zip(request.orders, infos, strict=True) if info.order < r]
     if request.tol is None and short:
         r, info = min(short, key=lambda pair: pair[0])
         error = f", with the relative error {info.relative_error:.1e}"
-        warn(
+        cause = (
             f"r = {r} is above the numerical order of the system on this horizon: more states "
             f"would be noise, so the model has order {info.order}"
-            + (error if math.isfinite(info.relative_error) else "")
         )
+        if family:
+            cause = saturated(family, r, info.order)
+        warn(cause + (error if math.isfinite(info.relative_error) else ""))
     unconverged = [info for info in infos if not info.converged]
     if unconverged:
         method = "TL-TSIA" if infos[0].method == "tsia" else "TL-H2Opt"
@@ -49,6 +55,18 @@ def warn_of_request(request: Request, infos: list[ReductionInfo]) -> None:
         warn(
             f"{method} did not converge at order {_orders(unconverged)} ({reasons}). "
             "The best iterate is returned"
+        )
+
+
+def warn_unless_passive(problem: Problem, family: Family) -> None:
+    """Warn if the system lacks the passivity that its model has."""
+    with computing():
+        is_passive = seems_passive(problem, family)
+    if not is_passive:
+        warn(
+            f"sys is not passive, so even its best {family.noun} may be far from it. Each output "
+            "must be the counterpart of its input, as the velocity is of the force at one point, "
+            "and the voltage of the current"
         )
 
 

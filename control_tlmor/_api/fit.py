@@ -19,6 +19,7 @@ from .._input.arguments import Order, OrderList, Orders
 from .._input.experiments import Experiment, as_experiments, as_record
 from .._input.record import Record
 from .calls import helpful
+from .families import StructureName, family_of, for_fit
 from .fit_assembly import assembled
 from .fit_cautions import fit_cautions, level_caution
 from .fit_result import ResponseFit
@@ -39,6 +40,7 @@ class _Options(TypedDict, total=False):
     delay: ArrayLike | Literal["fit"]
     zeros: int | None
     stable: bool
+    structure: StructureName | None
     robust: bool
     noise: Literal["fit"] | None
     feedthrough: Literal["fit", 0] | None
@@ -67,6 +69,7 @@ def tl_fit(
     delay: ArrayLike | Literal["fit"] = 0,
     zeros: int | None = None,
     stable: bool = True,
+    structure: StructureName | None = None,
     robust: bool = False,
     noise: Literal["fit"] | None = None,
     feedthrough: Literal["fit", 0] | None = None,
@@ -108,6 +111,10 @@ def tl_fit(
     stable : bool, default True
         Whether the model must be stable. An integrating process then gets a pole
         that is far slower than the record.
+    structure : {"passive", "rc"}, optional
+        Choose among the passive models, or among those of RC networks, as in `tl_h2opt`.
+        The data must have as many outputs as inputs. If more states cannot help, the
+        model has fewer than `r`, with a warning.
     robust : bool, default False
         Use Tukey's bisquare loss, which ignores outliers.
     noise : "fit", optional
@@ -148,7 +155,7 @@ def tl_fit(
     -----
     UserWarning
         If the data do not fix the gain; if they hold spikes, come from a closed loop or
-        call for an unstable model; or if the fit has not converged.
+        call for an unstable model or one without the `structure`; or if the fit has not converged.
 
     See Also
     --------
@@ -171,6 +178,7 @@ def tl_fit(
         "feedthrough": feedthrough,
         "zeros": zeros,
         "stable": stable,
+        "structure": structure,
         "robust": robust,
     }
     in_time = {"inputs": inputs, "noise": noise, "u0": u0, "y0": y0, "x0": x0}
@@ -195,6 +203,7 @@ def _time_fits(
     name: str | None,
     tick: Callable[[], None],
     inputs: Any,
+    structure: Any,
     **given: Any,
 ) -> tuple[list[ResponseFit], list[str]]:
     """A fit for each order or for the best one, and the warnings."""
@@ -202,6 +211,9 @@ def _time_fits(
     record, labels = as_record(experiments), _labels(experiments, name)
     normalized, scales = record.normalized()
     options = as_fit_options(experiments, normalized, scales, **given)
+    family = family_of(structure, record.outputs, record.inputs, discrete=False)
+    units = scales.time, scales.inputs, scales.outputs
+    options = options._replace(family=for_fit(family, options.stable, options.zeros, *units))
     for order in orders or [1]:
         _require_samples(normalized, options, order)
 
@@ -209,10 +221,14 @@ def _time_fits(
     messages: list[str] = []
     search = Identification(normalized, options, max(orders, default=None), tick)
     estimates = {order: search.of_order(order) for order in sorted(set(orders))}
-    for estimate in [estimates[order] for order in orders] or [search.of_best_order()]:
+    if not orders:
+        best = search.of_best_order()
+        orders, estimates = [best.order], {best.order: best}
+    for order in orders:
+        estimate = estimates[order]
         errors = standard_errors(estimate, options)
         fits.append(assembled(estimate, errors, record, scales, labels))
-        messages += fit_cautions(search, estimate, errors, scales)
+        messages += fit_cautions(search, estimate, errors, scales, order)
         if given["y0"] is None and given["feedthrough"] is None:
             messages += level_caution(experiments, estimate)
     return fits, messages

@@ -15,6 +15,7 @@ from .._identification.uncertainty import StandardErrors
 from .._input.record import Record, Scales
 from .._linalg.floats import Array
 from .._linalg.schur import nearest
+from .._lti.families.family import Family
 from .._lti.realization import Realization
 from .fit_result import ResponseFit, by_experiment, squeezed
 
@@ -37,13 +38,10 @@ def assembled(
         x0[e] = _initial_state(estimate, e, model, RELEASE * B[:, column])
 
     gains = scales.outputs[:, None] / scales.inputs
-    matrices = (
-        A / scales.time,
-        model.B / scales.inputs / scales.time,
-        C * scales.outputs[:, None],
-        D * gains,
+    B, C = model.B / scales.inputs / scales.time, C * scales.outputs[:, None]
+    system = as_state_space(
+        Realization(A / scales.time, B, C), D * gains, 0, structure.family, labels
     )
-    system = ct.ss(*map(finite, matrices), dt=0, remove_useless_states=False, **labels)
     modes = modes_of_poles(system.poles() * scales.time, estimate.modes.poles)
     u0 = np.array([start.u0 for start in structure.starts])
     return ResponseFit(
@@ -55,6 +53,15 @@ def assembled(
         delay_std=squeezed(errors.delays * scales.time),
         poles_std=errors.poles[modes] / scales.time,
     )
+
+
+def as_state_space(
+    model: Realization, D: Array, dt: float | bool, family: Family | None, labels: dict[str, Any]
+) -> ct.StateSpace:
+    """The system with the feedthrough D (p, m), in the exact form of any family."""
+    if family:
+        model, D = family.exact(model, D)
+    return ct.ss(*map(finite, (*model, D)), dt, remove_useless_states=False, **labels)
 
 
 def modes_of_poles(poles: Array, upper: Array) -> Array:

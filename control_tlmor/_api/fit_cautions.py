@@ -13,19 +13,27 @@ from .._identification.selection import is_preferred
 from .._identification.uncertainty import StandardErrors, standard_errors
 from .._input.experiments import Experiment
 from .._input.record import Scales
+from .families import saturated, unphysical
 
 # A jump at the first sample may be a level if it is this many times all that follows.
 LEVEL_RATIO = 2.0
 
 
 def fit_cautions(
-    search: Identification, estimate: Estimate, errors: StandardErrors, scales: Scales
+    search: Identification, estimate: Estimate, errors: StandardErrors, scales: Scales, order: int
 ) -> Iterator[str]:
-    """What the user should know before trusting a fit."""
+    """What the user should know before trusting a fit, for which this order was asked."""
     estimator, structure = search.estimator, estimate.structure
     options = estimator.options
     if not estimate.converged:
         yield unconverged(estimate.order)
+    if structure.family and estimate.order < order:
+        yield saturated(structure.family, order, estimate.order)
+    if structure.family and diagnostics.is_foreign(
+        estimate.error, lambda: search.with_options(family=None).estimate(max(order, 2)).error
+    ):
+        yield unphysical(structure.family)
+        return
     if not options.robust and (count := diagnostics.spike_count(estimate, estimator.floors)):
         yield (
             f"{count} of the samples are spikes, which count with their squares and may have "

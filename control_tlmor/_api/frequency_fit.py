@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from .._host.guard import finite
+from .._identification.diagnostics import is_foreign
 from .._identification.options import as_delays, as_feedthrough
 from .._identification.spectra.search import SpectrumEstimate, SpectrumSearch, count
 from .._identification.spectra.target import Form
 from .._identification.spectra.uncertainty import spectrum_errors
 from .._input import arguments
 from .._input.spectrum import Spectrum, as_spectrum
-from .fit_assembly import best_realization, modes_of_poles
+from .._lti.realization import Realization
+from .families import family_of, for_fit, saturated, unphysical
+from .fit_assembly import as_state_space, best_realization, modes_of_poles
 from .fit_cautions import unconverged
 from .fit_result import squeezed
 from .frequency_result import FrequencyFit
@@ -32,6 +34,7 @@ def frequency_fits(
     feedthrough: Any,
     zeros: Any,
     stable: Any,
+    structure: Any,
     robust: Any,
 ) -> tuple[list[FrequencyFit], list[str]]:
     """A fit for each order or for the best one, and the warnings."""
@@ -49,9 +52,9 @@ def frequency_fits(
     if zeros is not None and spectrum.dt:
         raise ValueError("zeros is for continuous-time models, but the data have a sampling time")
     given = np.zeros(m) if isinstance(delays, str) else delays
-    form = Form(
-        given, isinstance(delays, str), bool(direct), zeros, arguments.flag(stable, "stable")
-    )
+    stable, family = arguments.flag(stable, "stable"), family_of(structure, p, m, bool(spectrum.dt))
+    family = for_fit(family, stable, zeros, time, np.ones(m), np.full(p, size))
+    form = Form(given, isinstance(delays, str), bool(direct), zeros, stable, family)
     numbers = count(spectrum)
     for order in orders or [1]:
         if (unknowns := form.unknowns(order, p)) > numbers:
@@ -65,8 +68,23 @@ def frequency_fits(
     estimates = [found[order] for order in orders] or [search.of_best_order()]
     labels = {"inputs": data.input_labels, "outputs": data.output_labels, "name": name}
     fits = [_assembled(estimate, spectrum, time, size, labels) for estimate in estimates]
-    messages = [unconverged(each.fit.modes.order) for each in estimates if not each.converged]
+    messages: list[str] = []
+    for estimate, order in zip(estimates, orders or [estimates[0].fit.modes.order], strict=True):
+        messages += _cautions(search, estimate, order)
     return fits, messages
+
+
+def _cautions(search: SpectrumSearch, estimate: SpectrumEstimate, order: int) -> Iterator[str]:
+    """What the user should know before trusting a fit, for which this order was asked."""
+    fit, family = estimate.fit, estimate.target.form.family
+    if not estimate.converged:
+        yield unconverged(fit.modes.order)
+    if family and fit.modes.order < order:
+        yield saturated(family, order, fit.modes.order)
+    if family and is_foreign(
+        fit.error, lambda: search.without_family().estimate(max(order, 2)).fit.error
+    ):
+        yield unphysical(family)
 
 
 def _assembled(
@@ -79,8 +97,8 @@ def _assembled(
     A, B, C = best_realization(
         forms, modes.poles, form.zeros, form.stable, len(form.delays), bool(spectrum.dt)
     )
-    matrices = A * rate, B * rate, C * size, estimate.modal.D.T * size
-    system = ct.ss(*map(finite, matrices), spectrum.dt, remove_useless_states=False, **labels)
+    model, D = Realization(A * rate, B * rate, C * size), estimate.modal.D.T * size
+    system = as_state_space(model, D, spectrum.dt, form.family, labels)
     own = modes_of_poles(system.poles() / rate, modes.poles)
     return FrequencyFit(
         sys=system,

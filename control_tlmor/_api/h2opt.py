@@ -12,6 +12,7 @@ from .._input.request import with_init
 from .._input.systems import System, SystemLike
 from . import methods, options
 from .calls import helpful
+from .families import StructureName, family_of, within
 from .info import ReductionInfo
 from .options import Feedthrough, Keep, ResponseKind, Weight
 from .reducing import Reporting, SharedOptions, reduce
@@ -31,6 +32,7 @@ class _Options(SharedOptions, total=False):
     scale: bool
     match_dc: bool
     stable: bool
+    structure: StructureName | None
     init: Literal["balred", "tsia"] | SystemLike
     method: Literal["lm", "bfgs"]
     maxiter: int | None
@@ -105,6 +107,7 @@ def tl_h2opt(
     rtol: float | None = None,
     effort: int | None = None,
     stable: bool = False,
+    structure: StructureName | None = None,
     callback: Callback | None = None,
     name: str | None = None,
     full_output: bool = False,
@@ -119,8 +122,8 @@ def tl_h2opt(
     worse than the start, and the same for the same call.
 
     The options that most calls need come first. The other parameters say what is
-    fitted (the weights), what the model must be (`keep`, `stable`, `feedthrough`),
-    how it is sought (`effort` to `rtol`), and what is reported.
+    fitted (the weights), what the model must be (`keep` to `feedthrough`), how
+    it is sought (`effort` to `rtol`), and what is reported.
 
     Parameters
     ----------
@@ -177,6 +180,13 @@ def tl_h2opt(
         least at the rate ``0.001 / tau``, or half as fast as a stable system's
         slowest pole if that is less. For a stable system the result is never
         worse than ordinary or stability-preserving balanced truncation.
+    structure : {"passive", "rc"}, optional
+        Choose among the models that keep the physics of a square system in continuous
+        time. "passive" gives a positive-real model in port-Hamiltonian form: the symmetric
+        part of ``[[A, B], [-C, -D]]`` is negative semidefinite. "rc" gives real poles
+        that are not positive and symmetric semidefinite residues, with a diagonal A and
+        ``C = B.T``; with one port they may all be negative. If more states cannot help, the
+        model has fewer than `r`, with a warning.
     scale : bool, default False
         Give every input and output an equal say, so that the model does not depend on
         their units. Errors are then those of the rescaled system, whose norm is one,
@@ -216,14 +226,15 @@ def tl_h2opt(
     Warns
     -----
     UserWarning
-        As for `tl_balred`; if the search has not converged; and if neither a
-        `response` nor a weight was given and the step error is above 25% and above
-        three times the relative error.
+        As for `tl_balred`; if the search has not converged; if a `structure` is asked
+        of a system that is not passive; and if neither a `response` nor a weight was
+        given and the step error is above 25% and above three times the relative error.
 
     See Also
     --------
     tl_balred, tl_tsia : The projection methods.
     tl_error, tl_optimality : Checks of a model.
+    rc_network : The resistors and capacitors of an RC model.
 
     References
     ----------
@@ -245,6 +256,7 @@ def tl_h2opt(
     True
     """
     system, request, start = with_init(sys, r, tol, init)
+    family = family_of(structure, *system.D.shape, system.discrete)
     intervals = arguments.intervals(tau, system.dt)
     tail = arguments.tail(tail, intervals[-1])
     criterion = options.measure(system, intervals, response, input_weight, output_weight, tail)
@@ -252,10 +264,12 @@ def tl_h2opt(
     start = start.in_units_of(system) if isinstance(start, System) else start
     chosen = methods.h2opt(start, method, maxiter, rtol, effort, tail == "auto")
     criterion = options.constrained(criterion, keep, stable, feedthrough, match_dc)
+    system, criterion = within(family, system, criterion)
     if chosen.name == "bfgs" and not (criterion.plain and tail is None and len(intervals) == 1):
         raise ValueError(
             "method='bfgs' minimises the plain impulse error on one interval: use method='lm' for "
-            "a step response, weights, a fitted feedthrough, match_dc, a tail or several intervals"
+            "a step response, weights, a fitted feedthrough, match_dc, a tail, several intervals "
+            "or a structure"
         )
     warn_step = response is None and criterion.weights.trivial
     reporting = Reporting.checked(name, full_output, warn_unstable, progress, callback, warn_step)

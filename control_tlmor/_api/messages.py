@@ -27,6 +27,17 @@ def worded(error: errors.ImpossibleError) -> str:
                 "rigid-body mode: keep='unstable' keeps that as it is, and matches the gain of "
                 "the rest"
             )
+        case errors.KeptPartError(noun=noun):
+            return (
+                "the part of the system on or beyond the stability boundary is kept, as "
+                f"keep='unstable', a tail and tau=inf ask, but no {noun} has such a part: choose a "
+                "finite tau without these, or leave structure unset"
+            )
+        case errors.GainNotMatchedError(least_order=least, noun=str(noun)):
+            return (
+                f"no {noun} of this order was found with the system's DC gain. That must be a gain "
+                f"which such a model can have and, with D as it is, takes r = {least} at least"
+            )
         case errors.GainNotMatchedError(least_order=least):
             return (
                 "no model of this order was found with the system's DC gain. With D as it is, "

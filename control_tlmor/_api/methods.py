@@ -14,12 +14,12 @@ from .._lti.objective import Objective
 from .._lti.weights import Filter
 from .._reduction.methods.balanced_truncation import BalancedTruncation
 from .._reduction.methods.bfgs import QuasiNewton
-from .._reduction.methods.least_squares import LeastSquares
 from .._reduction.methods.reducer import Observer, Reducer
 from .._reduction.methods.remeasured import Remeasured
 from .._reduction.methods.starts import TSIA_MAXITER, TSIA_RTOL, Starts
 from .._reduction.methods.tradeoff import Tradeoff
 from .._reduction.methods.tsia import TwoSidedIteration
+from .._reduction.methods.within_family import MemberStarts, optimiser
 from .._reduction.problem import Problem
 from .._reduction.run import Method
 from .._sparse.requirements import Goal
@@ -85,7 +85,7 @@ def h2opt(
         starts = _starts(problem, objective, init, problem.criterion.decaying)
         if method == "bfgs":
             return QuasiNewton(objective, observer, starts, *limits)
-        search = Tradeoff if choose_tail else LeastSquares
+        search = Tradeoff if choose_tail else optimiser
         return search(starts, observer, effort, *limits)
 
     goal = Goal.RESPONSE if init is None else Goal.HANKEL
@@ -111,8 +111,9 @@ def _limits(maxiter: Any, rtol: Any, steps: int, tolerance: float) -> tuple[int,
 
 
 def _starts(problem: Problem, objective: Objective, init: Init, stable: bool) -> Starts:
+    kind = MemberStarts if objective.constraints.family else Starts
     if not isinstance(init, System):
-        return Starts(objective, init, stable)
+        return kind(objective, init, stable)
     model, units, kept = init.realization(), problem.units, problem.kept.order
     if kept:
         unstable, model = decompose(model, problem.system.discrete, init.perturbed)
@@ -122,4 +123,4 @@ def _starts(problem: Problem, objective: Objective, init: Init, stable: bool) ->
                 f"{kept}, but it has {unstable.order}"
             )
     model = units.internal(model.scaled(balancing_units(model.A)))
-    return Starts(objective, Filter(model, (init.D - problem.system.D) / units.gain), stable)
+    return kind(objective, Filter(model, (init.D - problem.system.D) / units.gain), stable)

@@ -81,8 +81,11 @@ def reduce(
     problem = source.problem
     models = [result.model for result in results]
     infos = [result.info for result in results]
+    family = criterion.constraints.family
+    if family:
+        cautions.warn_unless_passive(problem, family)
     if not reporter.stopped:
-        cautions.warn_of_request(request, infos)
+        cautions.warn_of_request(request, infos, family)
         if method.chooses_tail or reporting.full_output:
             cautions.warn_of_unresolved_tail(problem, infos)
         if method.chooses_tail:
@@ -95,7 +98,7 @@ def reduce(
         cautions.warn_of_gain(problem, results)
     if method.residualize:
         cautions.warn_of_residualization(problem, results)
-    if reporting.warn_unstable:
+    if reporting.warn_unstable and not family:
         cautions.warn_of_instability(problem, results)
     if reporting.full_output:
         return (models, infos) if request.listed else (models[0], infos[0])

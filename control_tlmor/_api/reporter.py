@@ -80,11 +80,8 @@ class Reporter:
 
     def _model(self, outcome: Outcome, name: str | None) -> ct.StateSpace:
         problem = self._source.problem
-        model = problem.kept.plus(problem.units.external(outcome.model))
-        D = problem.system.D
-        if outcome.feedthrough is not None:
-            D = finite(D + outcome.feedthrough * problem.units.gain)
-        return problem.system.like(Realization(*map(finite, model)), D, name)
+        model, D = problem.external(outcome.model, outcome.feedthrough)
+        return problem.system.like(Realization(*map(finite, model)), finite(D), name)
 
     def _info(self, outcome: Outcome, details: Sequence[Detail]) -> ReductionInfo:
         problem, model, message = self._source.problem, outcome.model, outcome.message
@@ -100,6 +97,7 @@ class Reporter:
             bound = problem.lower_bound(info.order)
             limits = problem.criterion.constraints
             constrained = limits.asymptotic and not problem.criterion.hull.infinite
+            constrained |= limits.family is not None
             info = replace(info, lower_bound=bound, _constrained=constrained)
         if "signals" in details or ("weak signals" in details and self._may_hide(info)):
             info = self._with_signals(info, outcome)

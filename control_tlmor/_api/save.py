@@ -6,7 +6,7 @@ import os
 import re
 
 from .._files.saved import contents
-from .._files.writing import WRITERS, write_atomically
+from .._files.writing import WRITERS, write_variables
 from .._input import arguments
 from .._input.systems import SystemLike, converted
 
@@ -54,4 +54,4 @@ def save_model(path: str | os.PathLike[str], sys: SystemLike) -> None:
     # python-control numbers the systems that have no name, and no two may share a number.
     name = None if name is None or re.fullmatch(r"sys\[\d+\].*|sparse", name) else name
     variables = contents(converted(sys, "sys"), name, getattr(sys, "state_labels", None) or None)
-    write_atomically(path, variables)
+    write_variables(path, variables)

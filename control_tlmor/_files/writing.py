@@ -1,10 +1,12 @@
-"""Writing a model's variables so that a failure leaves the old file as it was."""
+"""Writing a file so that a failure leaves the old file as it was."""
 
 from __future__ import annotations
 
 import os
 import shutil
 import uuid
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,9 +17,13 @@ import scipy.sparse as sp
 from .npz import SPARSE_PARTS
 
 
-def write_atomically(path: Path, variables: dict[str, Any]) -> None:
-    """Write a .mat or .npz file beside its place, and then move it there."""
-    write = WRITERS[path.suffix.lower()]
+def write_variables(path: Path, variables: dict[str, Any]) -> None:
+    """Write a .mat or .npz file."""
+    write_atomically(path, partial(WRITERS[path.suffix.lower()], variables=variables))
+
+
+def write_atomically(path: Path, write: Callable[[BinaryIO], object]) -> None:
+    """Write a file beside its place, and then move it there."""
     # A link keeps pointing at the file.
     path = path.resolve()
     if not path.parent.is_dir():
@@ -27,7 +33,7 @@ def write_atomically(path: Path, variables: dict[str, Any]) -> None:
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with draft.open("xb") as file:
-            write(file, variables)
+            write(file)
             file.flush()
             os.fsync(file.fileno())
         if path.exists():

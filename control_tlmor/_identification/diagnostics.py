@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,10 @@ FEEDBACK_LAGS = 4
 SIGNIFICANT = 5.0
 # A restriction hurts if lifting it divides the error by this much.
 HURTS = 1.2
+# A family costs even its own systems a factor of about two at a low order, but seldom this one.
+FOREIGN = 3.0
+# A relative error below this is no reason to doubt that the data belong to a family.
+FAIR_ERROR = 0.01
 
 
 def is_unsettled(estimate: Estimate, errors: StandardErrors) -> bool:
@@ -126,7 +131,13 @@ def gains_with(search: Identification, estimate: Estimate, **freedom: Any) -> bo
     return freer.criterion < estimate.criterion and HURTS * freer.error < estimate.error
 
 
+def is_foreign(error: float, free_error: Callable[[], float]) -> bool:
+    """Whether a member's relative error shows that the data are not those of its family."""
+    return error > FAIR_ERROR and error > FOREIGN * free_error()
+
+
 def is_held_stable(search: Identification, estimate: Estimate) -> bool:
     """Whether a pole sits on the stability boundary, and would do clearly better beyond it."""
     on_boundary = estimate.structure.stable and estimate.modes.poles.real.max() > -2 * LEAST_DECAY
+    on_boundary &= estimate.structure.family is None
     return on_boundary and gains_with(search, estimate, stable=False)

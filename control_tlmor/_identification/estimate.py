@@ -33,6 +33,8 @@ from .._host.concurrency import cached_property
 from .._input.record import Record
 from .._linalg.floats import Array
 from .._lti.realization import Realization
+from .._varpro.constrained import kind_of_fit
+from .._varpro.constrained_search import fewest
 from .._varpro.fit import ROUNDING, Fit
 from .._varpro.levenberg_marquardt import Cutoff, Descent, descend
 from .._varpro.modes import Modes, make_modes
@@ -177,6 +179,16 @@ class Estimator:
                 return self._in_turns(self._summary(descent))
         return None
 
+    def with_fewest_states(self, estimate: Estimate) -> Estimate:
+        """The estimate without the states that its family, if it has one, has no use for."""
+        if estimate.structure.family is None:
+            return estimate
+        with suppress(*BREAKDOWNS):
+            descent = Descent(first_fit(estimate.target, estimate.modes), estimate.converged, "")
+            if (smaller := fewest(descent, MOST_STEPS, self._rtol, least=1)) is not descent:
+                return self._summary(smaller)
+        return estimate
+
     def _in_turns(self, estimate: Estimate) -> Estimate:
         """The estimate after the weighting has been renewed from its residual until it settles."""
         options = self.options
@@ -186,7 +198,7 @@ class Estimator:
         for _ in range(MOST_TURNS):
             target, before = estimate.target, estimate.criterion
             weighting = self._weighting(estimate)
-            fit = Fit.first(
+            fit = kind_of_fit(target).first(
                 SampleTarget(self.record, target.structure, weighting, target.region),
                 estimate.modes,
                 1.0,
@@ -254,12 +266,12 @@ class Estimator:
 
 def first_fit(target: SampleTarget, modes: Modes) -> Fit:
     """The fit with some modes, which may be those of a target with other initial states."""
-    modes = modes.confined(target.region, reflect=True)
+    modes, kind = modes.confined(target.region, reflect=True), kind_of_fit(target)
     if modes.directions.shape[1] == target.inputs:
-        return Fit.first(target, modes, 1.0)
+        return kind.first(target, modes, 1.0)
     kept = np.pad(modes.directions, ((0, 0), (0, target.inputs)))[:, : target.inputs]
     options = directed(target, modes.poles), make_modes(modes.poles, kept)
-    fits = (Fit.first(target, option, 1.0) for option in options)
+    fits = (kind.first(target, option, 1.0) for option in options)
     return min(fits, key=lambda fit: fit.penalized)
 
 

@@ -23,9 +23,10 @@ import numpy as np
 
 from .._input.record import Record
 from .._linalg.floats import Array
+from .._varpro.constrained_search import search_on
 from .._varpro.fit import Fit
 from .._varpro.moves import resized
-from .._varpro.search import REACH, Search
+from .._varpro.search import REACH
 from .._varpro.target import BREAKDOWNS
 from . import delay, seeds
 from .estimate import FINE, FLOOR, MOST_STEPS, SETTLED, Estimate, Estimator, first_fit
@@ -97,11 +98,11 @@ class Identification:
         return best
 
     def of_order(self, order: int) -> Estimate:
-        """The best model found of one order, or of a lower one if that is exact too."""
-        best = self.estimate(order)
+        """The best model found of one order, or of a lower one if that is as good."""
+        best = self.estimator.with_fewest_states(self.estimate(order))
         if best.error >= EXACT:
             return best
-        smaller = map(self.estimate, range(1, order))
+        smaller = map(self.estimate, range(1, best.order))
         return next((estimate for estimate in smaller if estimate.error < EXACT), best)
 
     def with_options(self, **changes: Any) -> Identification:
@@ -179,7 +180,7 @@ class Identification:
     ) -> Estimate | None:
         """What a search finds from one structure, unless that is no better than a `known` model."""
         target = self.estimator.first_target(self._thinned(max(order, LOW)), structure, like)
-        search = Search(
+        search = search_on(
             target, partial(seeds.seeds, target, self._subspace), MOST_STEPS, self.estimator.observe
         )
         search.probe(order)

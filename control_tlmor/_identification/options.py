@@ -12,6 +12,7 @@ from .._input import arguments
 from .._input.experiments import Experiment
 from .._input.record import Record, Scales, Trace
 from .._linalg.floats import Array
+from .._lti.families.family import Family
 from .structure import Start, Structure
 
 #: This is a value, "fit" to estimate it, or None to let the data decide.
@@ -59,6 +60,7 @@ class FitOptions(NamedTuple):
     robust: bool
     prediction: bool
     scales: Array | None
+    family: Family | None = None
 
     def plain(self, record: Record) -> Structure:
         """The structure with the fewest unknowns, but for the offsets."""
@@ -70,6 +72,7 @@ class FitOptions(NamedTuple):
             bool(self.feedthrough),
             self.zeros,
             self.stable,
+            self.family,
         )
         if not free_delays and structure.is_confounded(record):
             for e, options in enumerate(self.starts):

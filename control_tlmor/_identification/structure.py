@@ -10,6 +10,7 @@ import numpy as np
 
 from .._input.record import Record
 from .._linalg.floats import Array
+from .._lti.families.family import Family
 
 # Most records begin at rest. The odds against any other start add this to the criterion.
 UNREST_PRICE = 14.0
@@ -72,6 +73,8 @@ class Structure(NamedTuple):
         Whether D is estimated.
     zeros : int or None
         The highest degree of the numerator.
+    family : Family or None
+        The family that the model must be in.
     """
 
     starts: tuple[Start, ...]
@@ -80,6 +83,7 @@ class Structure(NamedTuple):
     feedthrough: bool = False
     zeros: int | None = None
     stable: bool = True
+    family: Family | None = None
 
     @property
     def kind(self) -> Hashable:

@@ -22,10 +22,11 @@ import scipy.linalg as la
 from .._host.concurrency import cached_property
 from .._input.record import Record, Trace
 from .._linalg.floats import Array
+from .._lti.families.family import Family
 from .._lti.realization import Realization
 from .._varpro.fit import Fit
 from .._varpro.region import Region
-from .._varpro.target import NONE, Data
+from .._varpro.target import NONE, Data, Ports
 from .filtering import Filtered
 from .model import FORWARD_GROWTH, Modal
 from .structure import Structure
@@ -54,7 +55,7 @@ def region_of(record: Record, structure: Structure, hints: Array, in_loop: bool)
         # Feedback can hold a mode that grows by any amount, and then it is simulated backward.
         highest = max(MOST_GROWTH, 1 / usual)
     hints = np.r_[hints[abs(hints) > 1], -0.4, max(-0.5 / least, lowest)]
-    return Region(1.0, 0.1, lowest, highest, math.pi / usual, hints)
+    return Region(1.0, 0.1, lowest, highest, math.pi / usual, hints).of_family(structure.family)
 
 
 class SampleTarget:
@@ -96,6 +97,7 @@ class SampleTarget:
         self.inputs: int = d if p > 1 else 1
         self.outputs: int = p if p > 1 else d
         self.mixed = d * len(weighting.groups)
+        self.ports = self._ports(structure.family) if structure.family else None
         self._data: dict[int, Data] = {}
 
     def regressors(
@@ -211,6 +213,15 @@ class SampleTarget:
         if self.record.outputs == 1:
             forms = [form.transposed() for form in forms]
         return [form._replace(C=form.C / self.weighting.scales[:, None]) for form in forms]
+
+    def _ports(self, family: Family) -> Ports:
+        """The ports, behind the scales of the outputs."""
+        m, f = self.record.inputs, len(self.fixed)
+        family = family.behind(np.diag(self.weighting.scales), np.eye(m))
+        places = np.arange(f * m)
+        places = places.reshape(f, m) if len(self.weighting.groups) == 1 else places.reshape(m, f).T
+        direct = places[f - m :] if self.structure.feedthrough else None
+        return Ports(family if m > 1 else family.transposed(), np.zeros((m, m)), direct)
 
     def _fixed_columns(self) -> Array:
         """The (f, N) columns."""

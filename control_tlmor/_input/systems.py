@@ -101,11 +101,15 @@ class System:
         """A model in the user's units, rescaled as the other system has been."""
         return self.scaled(*other.factors) if other.factors else self
 
+    def unscaled(self, model: Realization, D: Array) -> tuple[Realization, Array]:
+        """A model of this system and its D (p, m), with the signals in the user's units again."""
+        if not self.factors:
+            return model, D
+        rows, columns = self.factors[0][:, None], self.factors[1]
+        return model._replace(B=model.B / columns, C=model.C / rows), D / rows / columns
+
     def like(self, model: Realization, D: Array, name: str | None) -> ct.StateSpace:
         """A model with the feedthrough D (p, m), and this system's time base and signal names."""
-        if self.factors:
-            rows, columns = self.factors[0][:, None], self.factors[1]
-            model, D = model._replace(B=model.B / columns, C=model.C / rows), D / rows / columns
         return ct.StateSpace(
             *model,
             D,

@@ -24,6 +24,16 @@ def to_complex(columns: Array, pairs: Array) -> Array:
     return merged
 
 
+def real_form(values: Array, pairs: Array) -> Array:
+    """The real matrix (r, r) that multiplies by complex (k,) values, given the mask (k,)."""
+    matrix = np.diag(np.concatenate([values.real, values.real[pairs]]))
+    real_parts = np.flatnonzero(pairs)
+    imaginary_parts = np.arange(len(pairs), len(matrix))
+    matrix[imaginary_parts, real_parts] = values.imag[pairs]
+    matrix[real_parts, imaginary_parts] = -values.imag[pairs]
+    return matrix
+
+
 def owners(pairs: Array) -> Array:
     """For the (k,) mask of pairs, which quantity each of the (r,) coordinates belongs to."""
     return np.concatenate([np.arange(len(pairs)), np.flatnonzero(pairs)])

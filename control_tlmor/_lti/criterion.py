@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from .families.family import Family
 from .horizon import Horizon
 from .weights import Weights
 
@@ -26,12 +27,15 @@ class Constraints(NamedTuple):
         Whether it must be stable, but for any part that is kept.
     keep_unstable : bool
         Whether it takes over the system's unstable part as it is.
+    family : Family or None
+        The family that it must be in.
     """
 
     fit_feedthrough: bool = False
     match_dc: bool = False
     stable: bool = False
     keep_unstable: bool = False
+    family: Family | None = None
 
     @property
     def asymptotic(self) -> bool:
@@ -73,8 +77,9 @@ class Criterion(NamedTuple):
 
     @property
     def plain(self) -> bool:
-        """Whether the error is that of the impulse response, with D and the gain left alone."""
-        constrained = self.constraints.fit_feedthrough or self.constraints.match_dc
+        """Whether the error is that of the impulse response, and any model with its D will do."""
+        limits = self.constraints
+        constrained = limits.fit_feedthrough or limits.match_dc or limits.family
         return self.weights.trivial and not constrained and not self.tail
 
     @property

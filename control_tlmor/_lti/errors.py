@@ -28,9 +28,17 @@ class NoGainError(ImpossibleError):
 
 @dataclass(eq=False)
 class GainNotMatchedError(ImpossibleError):
-    """No model of the order has the system's DC gain."""
+    """No model of the order, or none that the `noun` names, has the system's DC gain."""
 
     least_order: int
+    noun: str | None = None
+
+
+@dataclass(eq=False)
+class KeptPartError(ImpossibleError):
+    """The unstable part is kept, and no member of the family has such a part."""
+
+    noun: str
 
 
 @dataclass(eq=False)

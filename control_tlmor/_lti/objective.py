@@ -227,6 +227,9 @@ class Objective:
         gap = self.gain_gap(model, change)
         if not np.isfinite(gap).all():
             return None
+        if self.constraints.family:
+            # A correction would lead out of the family, so the fit must have met the gain itself.
+            return (model, change) if magnitude(gap) <= SAME_GAIN * self.gain_scale else None
         free_D = self.constraints.fit_feedthrough
         if not free_D or magnitude(gap) < SMALL_GAP * self.gain_scale:
             steady_states = at_rest(model, self.horizon.discrete)

@@ -82,6 +82,11 @@ class Units(NamedTuple):
         """A reduced model of the user's in internal units."""
         return Realization(model.A * self.time, model.B / self.input, model.C / self.output)
 
+    def at_ports(self, model: Realization) -> Realization:
+        """A reduced model in the user's units, with B and C scaled alike, as its physics needs."""
+        unit = math.sqrt(self.input) * math.sqrt(self.output)
+        return Realization(model.A / self.time, model.B * unit, model.C * unit)
+
     def external(self, model: Realization) -> Realization:
         """A reduced model in the user's units, its gain shared evenly by B and C."""
         B, C = model.B * self.input, model.C * self.output

@@ -12,12 +12,16 @@ from .._input.systems import System
 from .._linalg.floats import EPS, Array, magnitude
 from .._lti.criterion import Criterion
 from .._lti.decomposition import has_gain, lost
+from .._lti.errors import KeptPartError
 from .._lti.objective import Objective
 from .._lti.realization import Realization
 from .._lti.response import Response
 from .._lti.units import Units, fits_in_memory
 from .._sparse.krylov import Summary
 from .rounding import Rounding, warn_if_below_rounding
+
+# A sum of two terms is zero if it is below this share of one.
+CANCELLED = 64 * EPS
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,22 @@ class Problem:
         objective, units = self.whole
         return objective.norm * units.of_error(self.criterion.weights.integrating)
 
+    def external(self, model: Realization, change: Array | None) -> tuple[Realization, Array]:
+        """The whole model and its D (p, m) in the user's units, for a (p, m) change of D."""
+        system, units, family = self.system, self.units, self.criterion.constraints.family
+        D = system.D if change is None else system.D + change * units.gain
+        if family is None:
+            return system.unscaled(self.kept.plus(units.external(model)), D)
+        # A D that the fit has put at zero is now a sum of two terms, which cancel to rounding.
+        D = np.where(abs(D) > CANCELLED * abs(system.D), D, 0)
+        member, D = system.unscaled(units.at_ports(model), D)
+        if self.kept.order:
+            whole = family.joined(system.unscaled(self.kept, D)[0], member)
+            if whole is None:
+                raise KeptPartError(family.noun)
+            member = whole
+        return family.exact(member, D)
+
     def step_error(self, model: Realization, change: Array | None) -> float | None:
         """The relative step error of a model with a (p, m) change of D, if it has one."""
         objective, units = self.whole
@@ -115,7 +135,8 @@ class Problem:
         criterion, objective = self.criterion, self.objective
         if criterion.tail is None:
             filters = [Response(w.model, criterion.hull) for w in criterion.weights.filters]
-            wanted = criterion.constraints.stable and not (criterion.endless or self.projection)
+            decays = criterion.constraints.stable or criterion.constraints.family
+            wanted = decays and not (criterion.endless or self.projection)
             if not (wanted and all(part.stable for part in (self.full, *filters))):
                 return None
             if not fits_in_memory(objective.after.full):

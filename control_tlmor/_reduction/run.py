@@ -120,7 +120,9 @@ def _solve(problem: Problem, method: Method, request: Request, observer: Observe
         limit = min(request.orders[0], problem.full.model.order)
         outcomes = [method.build(problem, observer).smallest(tolerance, limit)]
     if objective.constraints.match_dc and any(math.isinf(outcome.error) for outcome in outcomes):
-        raise GainNotMatchedError(int(np.linalg.matrix_rank(objective.gain)) + problem.kept.order)
+        least = int(np.linalg.matrix_rank(objective.gain)) + problem.kept.order
+        family = objective.constraints.family
+        raise GainNotMatchedError(least, family.noun if family else None)
     return outcomes
 
 
@@ -131,7 +133,7 @@ def _without_response(objective: Objective, order: int) -> Outcome:
     if not has_gain:
         return Outcome(full.model.empty, 0.0, message)
     outcome = Outcome.of(objective, full.model.empty, None, message)
-    if math.isinf(outcome.error) and full.stable:
+    if math.isinf(outcome.error) and full.stable and not objective.constraints.family:
         # The gain is all there is to fit, and the ordinary truncation dies out as well.
         ordinary = time_limited(full.on(0, math.inf)).truncate(order)
         return Outcome.of(objective, ordinary, None, message)

@@ -121,6 +121,24 @@ class Design(ABC):
         products = products.reshape(len(products), self._inputs, -1)
         return np.asarray(products / self._norms[:, None, None])
 
+    def responses(self, residues: Array, slopes: bool = False) -> Array:
+        """The shapes, or their slopes, for residues (k, j, m, p): as (entries of the data, k, j).
+
+        Nothing is taken from them for the fixed columns.
+        """
+        (k, j), (rows, columns) = residues.shape[:2], self.regressors.data.rows.shape
+        vectors = residues.reshape(k, j, self._probe.shape[1], columns).transpose(0, 2, 3, 1)
+        vectors = (
+            vectors.reshape(k, self._probe.shape[1], columns * j) / self._norms[:k, None, None]
+        )
+        shapes = self.regressors.combine(vectors, slopes).reshape(rows, k, columns, j)
+        return shapes.swapaxes(1, 2).reshape(rows * columns, k, j)
+
+    def spreads(self) -> Array:
+        """The norm (k,) of each shape's derivative by its exponent: how long the mode lasts."""
+        slopes = self._shapes(self._probe, slopes=True)[:, :, 0]
+        return self._unit_slopes(self._unit_shapes, slopes)[1]
+
     def fixed_coefficients(self, residues: Array) -> Array:
         """The coefficients (f, columns) of the fixed columns, beside residues (k, m, p)."""
         data, mixed = self.regressors.data, self._probe.shape[1]

@@ -34,7 +34,7 @@ from .._linalg.conjugate_pairs import owners, to_complex, to_real
 from .._linalg.floats import EPS, Array, magnitude
 from .._linalg.qr import least_squares, triangle
 from .._lti.realization import Realization
-from .design import Design
+from .design import Design, Prospects
 from .modes import Modes
 from .target import Target
 
@@ -77,37 +77,46 @@ class Fit:
         self.noise = design.regressors.noise
 
         X = design.matrix(modes.directions, modes.pairs)
-        rows, columns = X.shape
+        columns = X.shape[1]
         X = np.concatenate([X, ridge * np.eye(columns)])
         H = np.concatenate([design.H, np.zeros((columns, design.H.shape[1]))])
-        self.Q, self.R, self.solution, self.residual = least_squares(X, H)
+        self.Q, self.R, solution, residual = least_squares(X, H)
+        self._measure(solution, residual)
 
-        self.coefficients = self.solution.reshape(modes.order, target.outputs)
+    def _measure(self, solution: Array, residual: Array) -> None:
+        """Take a solution (columns, sides) and its residual (rows + columns, sides)."""
+        self.solution, self.residual = solution, residual
+        self.coefficients = solution.reshape(self.modes.order, self.target.outputs)
         self.amplitude = magnitude(self.coefficients)
-        misfit = self.residual[:rows]
-        self.error = math.sqrt(np.vdot(misfit, misfit) + design.remainder)
-        self.cost = float(np.vdot(self.residual, self.residual)) + design.remainder
+        misfit, remainder = residual[: len(self.design.H)], self.design.remainder
+        self.error = math.sqrt(np.vdot(misfit, misfit) + remainder)
+        self.cost = float(np.vdot(residual, residual)) + remainder
 
     @classmethod
     def first(cls, target: Target, modes: Modes, error: float) -> Fit:
         """The fit with the ridge that suits it, given only a guess of its error."""
         rough = cls(target, modes, ROUNDING, error)
-        if rough.next_ridge == ROUNDING and not rough.noise:
+        if rough.next_ridge == ROUNDING and not rough.design.regressors.noise:
             return rough
         return cls(target, modes, rough.next_ridge, rough.error)
 
     def with_modes(self, modes: Modes) -> Fit:
         """The fit of other modes to the same target, with the same ridge."""
-        return Fit(self.target, modes, self.ridge, self.error)
+        return type(self)(self.target, modes, self.ridge, self.error)
 
     def with_ridge(self, ridge: float) -> Fit:
         """The fit of the same modes with another ridge."""
-        return Fit(self.target, self.modes, ridge, self.error)
+        return type(self)(self.target, self.modes, ridge, self.error)
 
     @cached_property
     def amplitudes(self) -> Array:
         """The complex amplitudes cᵢ, as (k, p)."""
         return to_complex(self.coefficients.T, self.modes.pairs).conj().T
+
+    @property
+    def idle(self) -> list[int]:
+        """The modes that a constraint leaves without an amplitude."""
+        return []
 
     @property
     def penalized(self) -> float:
@@ -127,6 +136,20 @@ class Fit:
         """The coefficients (f, columns) of the fixed columns of the target's data."""
         residues = self.modes.directions[:, :, None] * self.amplitudes[:, None, :]
         return self.design.fixed_coefficients(residues)
+
+    def prospects(self, design: Design) -> Prospects:
+        """What each candidate of a design, which begins with the fit's modes, would add."""
+        Q = np.linalg.qr(design.matrix(self.modes.directions, self.modes.pairs))[0]
+        return design.prospects(Q, len(self.exponents))
+
+    def unexplained(self, changes: Array) -> Array:
+        """What is left of changes (j, rows, sides) of the model when the linear unknowns follow."""
+        data, rows = self.design.regressors.data, len(self.design.H)
+        left = np.zeros_like(changes)
+        for part, change in zip(left, changes, strict=True):
+            part[:rows] = data.projected(change[:rows].reshape(data.rows.shape)).reshape(rows, -1)
+            part -= self.Q @ (self.Q.T @ part)
+        return left
 
     def realizations(self, size: float) -> list[Realization]:
         """The model for data of this norm in modal form, and first a better one if modes cancel."""

@@ -53,7 +53,7 @@ class Jacobian:
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
         modes = fit.modes
-        self._axes = _turning_axes(fit)
+        self._axes = turning_axes(fit)
         k, _, self.width = self._axes.shape
         derivatives = fit.design.derivatives(self._axes, fit.amplitudes, modes.pairs)
         self._rotation = derivatives.rotation
@@ -151,7 +151,7 @@ class Jacobian:
         return np.concatenate([samples.reshape(-1, rows.shape[1]), rows[count:]])
 
 
-def _turning_axes(fit: Fit) -> Array:
+def turning_axes(fit: Fit) -> Array:
     """Orthonormal columns (k, m, width) for each mode: its direction, and those it may turn to."""
     modes = fit.modes
     directions = modes.directions[:, :, None]

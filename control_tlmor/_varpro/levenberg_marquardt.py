@@ -17,7 +17,7 @@ Three things are added, because the valleys of a sum of exponentials are narrow 
 - A step with a poor ρ is corrected by a second solve, for the part of the new residual that the
   linear model did not predict. This is the geodesic acceleration of Transtrum and Sethna.
 - Near the minimum, `secant` supplies the curvature that JᵀJ leaves out.
-- Where no step helps, a move of `repeated_poles` may still do.
+- Where no step helps, a move of `repeated_poles` or of `idle_modes` may still do.
 
 References
 ----------
@@ -40,6 +40,7 @@ from scipy.linalg import lapack
 from .._linalg.floats import Array
 from .damped_step import DampedStep, damped_step
 from .fit import ROUNDING, UNPRICED_AMPLITUDE, Fit
+from .idle_modes import revived
 from .jacobian import Jacobian
 from .parameters import jacobian_of
 from .repeated_poles import crossed, parted
@@ -131,6 +132,8 @@ def descend(
             ridge_resets -= 1
             fit, stepper, errors = fit.with_ridge(ROUNDING), _Stepper(), errors[-1:]
             continue
+        if better is None and (better := revived(fit, negligible)):
+            stepper, errors = _Stepper(), errors[-1:]
         if better is None and crossings:
             crossings -= 1
             better, stepper, errors = _crossed(fit, negligible), _Stepper(), errors[-1:]
@@ -225,7 +228,7 @@ def _moved(jacobian: Jacobian, step: Array) -> Fit | None:
     with suppress(*BREAKDOWNS):
         target, modes = jacobian.move(step)
         if modes.order == fit.modes.order and np.isfinite(modes.directions).all():
-            trial = Fit(target, modes, fit.ridge, fit.error)
+            trial = type(fit)(target, modes, fit.ridge, fit.error)
             return trial if math.isfinite(trial.cost) else None
     return None
 
@@ -245,7 +248,7 @@ def _crossed(fit: Fit, negligible: float) -> Fit | None:
     if modes is None:
         return None
     with suppress(*BREAKDOWNS):
-        start = Fit.first(fit.target, modes, fit.error)
+        start = fit.first(fit.target, modes, fit.error)
         trial = descend(start, CROSSING_STEPS, 0.0, lambda _: False, Cutoff(fit.penalized)).fit
         if trial.penalized**2 < fit.penalized**2 - negligible:
             return trial
@@ -263,6 +266,6 @@ def _parted(fit: Fit) -> Fit | None:
     trials = []
     for share in PARTINGS:
         with suppress(*BREAKDOWNS):
-            trials.append(Fit.first(fit.target, parted(fit, share * fit.penalized), fit.error))
+            trials.append(fit.first(fit.target, parted(fit, share * fit.penalized), fit.error))
     better = [trial for trial in trials if trial.penalized < fit.penalized / 2]
     return min(better, key=lambda trial: trial.penalized, default=None)

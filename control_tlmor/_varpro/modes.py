@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._linalg.conjugate_pairs import to_real
+from .._linalg.conjugate_pairs import real_form, to_real
 from .._linalg.diagonalization import diagonalizable
 from .._linalg.floats import Array
 from .._lti.realization import Realization
@@ -44,16 +44,13 @@ class Modes:
 
     def confined(self, region: Region, reflect: bool = False) -> Modes:
         """The modes with admissible poles. See `Region.confine`."""
-        return Modes(region.confine(self.poles, reflect), self.directions)
+        poles = region.confine(self.poles, reflect)
+        # A pair becomes one real pole in a region that has no others.
+        return (Modes if region.speed else make_modes)(poles, self.directions)
 
     def state_matrix(self) -> Array:
         """The real A (r, r), for a state in the order of `to_real`."""
-        A = np.diag(np.concatenate([self.poles.real, self.poles.real[self.pairs]]))
-        real_parts = np.flatnonzero(self.pairs)
-        imaginary_parts = np.arange(len(self.poles), self.order)
-        A[imaginary_parts, real_parts] = self.poles.imag[self.pairs]
-        A[real_parts, imaginary_parts] = -self.poles.imag[self.pairs]
-        return A
+        return real_form(self.poles, self.pairs)
 
     def input_matrix(self) -> Array:
         """The real B (r, m), for the same state."""

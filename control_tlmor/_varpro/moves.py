@@ -64,9 +64,7 @@ def additions(fit: Fit, pairs: bool) -> Iterator[Modes]:
     s = candidates(target.region, pairs)
     if not len(s):
         return
-    design = Design.of(target, fit.exponents, fit.error, s)
-    Q = np.linalg.qr(design.matrix(modes.directions, modes.pairs))[0]
-    directions, gains = design.prospects(Q, len(modes.poles))
+    directions, gains = fit.prospects(Design.of(target, fit.exponents, fit.error, s))
     gains = np.nan_to_num(gains)
     largest = np.take_along_axis(directions, abs(directions).argmax(axis=1)[:, None], axis=1)
     directions = directions / largest

@@ -13,6 +13,8 @@ import numpy as np
 from .._host.concurrency import cached_property
 from .._linalg.floats import Array
 from .._linalg.qr import triangle
+from .constrained import ConstrainedFit
+from .constrained_jacobian import ConstrainedJacobian
 from .fit import Fit
 from .jacobian import Jacobian
 from .modes import Modes
@@ -35,18 +37,16 @@ class ParametricTarget(Target, Protocol):
 class ParametricJacobian(Jacobian):
     """The Jacobian for the u unknowns of the modes, followed by the q parameters."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.fit, self._of_modes = fit, Jacobian(fit)
+    def __init__(self, of_modes: Jacobian) -> None:
+        fit = of_modes.fit
+        self.fit, self._of_modes = fit, of_modes
         self._target = cast(ParametricTarget, fit.target)
         self._u = len(self._of_modes.units)
 
         slopes = self._target.parameter_slopes(fit)
         columns = np.zeros((len(slopes), *fit.residual.shape))
-        for column, slope in zip(columns, slopes, strict=True):
-            column[: len(fit.design.H)] = fit.design.regressors.data.projected(slope).reshape(
-                fit.design.H.shape
-            )
-            column -= fit.Q @ (fit.Q.T @ column)
+        columns[:, : len(fit.design.H)] = slopes.reshape(len(slopes), *fit.design.H.shape)
+        columns = fit.unexplained(columns)
         scales = np.sqrt(np.sum(columns**2, axis=(1, 2)) + fit.cost + np.finfo(float).tiny)
         columns /= scales[:, None, None]
         self._columns = columns.reshape(len(columns), -1)
@@ -94,4 +94,5 @@ class ParametricJacobian(Jacobian):
 
 def jacobian_of(fit: Fit) -> Jacobian:
     """The Jacobian for all unknowns of a fit."""
-    return ParametricJacobian(fit) if len(fit.target.parameters) else Jacobian(fit)
+    of_modes = ConstrainedJacobian(fit) if isinstance(fit, ConstrainedFit) else Jacobian(fit)
+    return ParametricJacobian(of_modes) if len(fit.target.parameters) else of_modes

@@ -7,11 +7,12 @@ In discrete time t counts steps, and the pole is exp(s).
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._linalg.floats import Array
+from .._lti.families.family import Family
 from .._lti.horizon import discrete_exponents, discrete_poles
 
 # New poles are tried up to this many times the fastest hint.
@@ -60,6 +61,13 @@ class Region:
         rates = np.minimum(np.maximum(rates, self.lowest), self.highest)
         inside = rates + 1j * np.minimum(s.imag, self.speed)
         return np.where(inside == s, poles, self.poles(inside))
+
+    def of_family(self, family: Family | None) -> Region:
+        """The part of the region in which the members of a family have their poles."""
+        if family is None:
+            return self
+        speed = self.speed if family.oscillates else 0.0
+        return replace(self, highest=min(self.highest, family.margin * self.lowest), speed=speed)
 
     def pole_changes(self, poles: Array, changes: Array) -> Array:
         """How (k,) poles move, to first order, for (k,) changes of their exponents."""

@@ -23,10 +23,10 @@ def crossed(fit: Fit) -> Modes | None:
         return None
     poles, b = modes.poles[meeting], modes.directions[meeting]
     b = b / b[:, abs(b[0]).argmax(), None]
-    new = modes.without(*meeting).plus(_turned(poles), _turned(b))
+    new = modes.without(*meeting).plus(_turned(poles), _turned(b)).confined(fit.target.region)
     if new.order != modes.order or not np.isfinite(new.directions).all():
         return None
-    return new.confined(fit.target.region)
+    return new
 
 
 def _nearest_to_meeting(fit: Fit) -> list[int]:

@@ -72,6 +72,9 @@ class Search:
         The best fit so far of each order.
     """
 
+    #: This is the class of its fits.
+    kind = Fit
+
     def __init__(
         self, target: Target, seeds: Seeds, maxiter: int, observe: Callable[[Fit], bool]
     ) -> None:
@@ -95,7 +98,7 @@ class Search:
         for seed in self._seeds(order, number):
             with suppress(*BREAKDOWNS):
                 modes = modes_of(seed(), self._target.region)
-                fit = Fit.first(self._target, modes, error or self._expected_error(order))
+                fit = self.kind.first(self._target, modes, error or self._expected_error(order))
                 fit = moves.pruned(fit, order)
                 if math.isfinite(fit.penalized):
                     yield fit
@@ -161,7 +164,7 @@ class Search:
             return
         patient, is_exchange = number > 1, source.modes.order == order
         for modes in islice(moves.toward(source, order), MOVES * number):
-            fit = Fit.first(source.target, modes, self._expected_error(order))
+            fit = self.kind.first(source.target, modes, self._expected_error(order))
             if patient or not is_exchange or fit.penalized < CLOSE * source.penalized:
                 self._descend_from(fit, patient)
 

@@ -25,6 +25,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._linalg.floats import Array
+from .._lti.families.family import Family
 from .region import Region
 
 #: This is an empty list of exponents.
@@ -53,25 +54,33 @@ class Data(NamedTuple):
         The map from coordinates in Q to coefficients of F.
     explained : (rank, columns) array
         The coordinates in Q of what was taken away.
+    fixed : (rows, f) array
+        F itself.
     """
 
     rows: Array
     Q: Array
     inverse: Array
     explained: Array
+    fixed: Array
 
     @classmethod
     def of(cls, rows: Array, fixed: Array | None = None) -> Data:
         """The data for some (rows, columns) values and (rows, f) fixed columns."""
         if fixed is None:
-            return cls(rows, rows[:, :0], np.zeros((0, 0)), rows[:0])
+            return cls(rows, rows[:, :0], np.zeros((0, 0)), rows[:0], rows[:, :0])
         norms = np.linalg.norm(fixed, axis=0).clip(1e-300)
         U, values, Vt = np.linalg.svd(fixed / norms, full_matrices=False)
         kept = values > DEPENDENT * values.max(initial=0)
         Q = U[:, kept]
         explained = Q.T @ rows
         inverse = (Vt[kept] / norms).T / values[kept]
-        return cls(rows - Q @ explained, Q, inverse, explained)
+        return cls(rows - Q @ explained, Q, inverse, explained, fixed)
+
+    @property
+    def whole(self) -> Array:
+        """The data (rows, columns) with nothing taken away."""
+        return np.asarray(self.rows + self.Q @ self.explained)
 
     def projected(self, columns: Array) -> Array:
         """Other columns (rows, ...), less what the fixed ones can make up for."""
@@ -80,6 +89,23 @@ class Data(NamedTuple):
         # Long columns must stay contiguous, or every later sum over them is slow.
         flat = columns.reshape(len(columns), -1).T
         return np.asarray((flat - np.dot(flat @ self.Q, self.Q.T)).T.reshape(columns.shape))
+
+
+class Ports(NamedTuple):
+    """The family that a target's models must be in, with their first m inputs and outputs.
+
+    Attributes
+    ----------
+    family : Family
+    D : (m, m) array
+        The D at the true ports, to which any that is fitted is added.
+    direct : (m, m) array or None
+        If D is fitted, the places of its transpose among the flattened fixed coefficients.
+    """
+
+    family: Family
+    D: Array
+    direct: Array | None
 
 
 class Regressors(Protocol):
@@ -127,6 +153,8 @@ class Target(Protocol):
     region : Region
     parameters : (q,) array
         Any nonlinear unknowns of the target's own. If there are some, it is a `ParametricTarget`.
+    ports : Ports or None
+        None if any model will do.
     """
 
     inputs: int
@@ -134,6 +162,7 @@ class Target(Protocol):
     mixed: int
     region: Region
     parameters: Array
+    ports: Ports | None
 
     def regressors(self, exponents: Array, error: float, candidates: Array = NONE) -> Regressors:
         """Those of (k,) exponents and then of (c,) candidates for a new mode.

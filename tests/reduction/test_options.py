@@ -4,6 +4,7 @@ import warnings
 
 import control as ct
 import numpy as np
+import physics
 import pytest
 import scipy.linalg as la
 import truth
@@ -58,23 +59,49 @@ OPTIONS = {
 }
 
 
+def drawn_options(rng, G):
+    options = {key: value for key, rule in OPTIONS.items() if (value := rule(rng, G)) is not None}
+    if options["tau"] == np.inf:
+        options.pop("tail", None)
+    if "tol" in options:
+        options["r"] = None
+    if not G.dt and options["response"] == "impulse" and options.get("feedthrough") == "fit":
+        del options["feedthrough"]
+    return options
+
+
 def draw(seed):
     """A stable system, the same with an unstable pole if that is kept, and options that agree."""
     rng = np.random.default_rng(seed)
     dt, m, p = pick(rng, 0, 0, DT), *rng.integers(1, 4, 2)
     rest = stable_system(rng, 7, m, p, dt)
     rest = truth.with_feedthrough(rest, rng.normal(size=(p, m)) * bool(dt))
-    options = {
-        key: value for key, rule in OPTIONS.items() if (value := rule(rng, rest)) is not None
-    }
-    if options["tau"] == np.inf:
-        options.pop("tail", None)
-    if "tol" in options:
-        options["r"] = None
-    if not dt and options["response"] == "impulse" and options.get("feedthrough") == "fit":
-        del options["feedthrough"]
+    options = drawn_options(rng, rest)
     pole = ct.ss(np.exp(0.2 * dt) if dt else 0.2, rng.normal(size=(1, m)), np.ones((p, 1)), 0, dt)
     return rest, (pole + rest if "keep" in options else rest), options, rng.random() < 0.2
+
+
+def draw_physical(seed):
+    """The same for a system with some physics, which may have an integrator; and its given form."""
+    rng = np.random.default_rng([seed, 1])
+    m, kind = pick(rng, 1, 1, 2, 2, 3), pick(rng, "passive", "passive", "rc", "rc", "chain")
+    direct = pick(rng, 0, 0, 1, m)
+    if kind == "chain":
+        matrices = physics.chain(5, [0, 2, 3][:m], drag=0.5)
+        rest = physics.from_force_to_velocity(*matrices)
+    else:
+        rest = (physics.rc_system if kind == "rc" else physics.passive_system)(rng, 7, m, direct)
+    options = drawn_options(rng, rest)
+    options["structure"] = pick(rng, "rc", "rc", "passive") if kind == "rc" else "passive"
+    if kind == "chain" and rng.random() < 0.5:
+        M, D, K, B = matrices
+        return rest, rest, options, SparseStateSpace.from_second_order(M, D, K, B, Cv=B.T)
+    b = rng.normal(size=(1, m))
+    G = ct.ss(0, b, b.T, 0) + rest if "keep" in options else rest
+    given = physics.disguised(G, rng)
+    if rng.random() < 0.2:
+        given = SparseStateSpace(given.A, given.B, given.C, given.D)
+    return rest, G, options, given
 
 
 def check(rest, G, given, R, info, options):
@@ -84,7 +111,7 @@ def check(rest, G, given, R, info, options):
     endless = tau == np.inf or "tail" in options
     error = truth.horizon_error(rest, Rs, tau, **objective)
     norm = truth.horizon_error(rest if tau == np.inf else G, None, tau, **objective)
-    close = {"rel": 0.04 if given is not G else 1e-4, "abs": 1e-6 * norm}
+    close = {"rel": 0.04 if isinstance(given, SparseStateSpace) else 1e-4, "abs": 1e-6 * norm}
     assert info.error == pytest.approx(error, **close)
     assert info.error / norm == pytest.approx(info.relative_error, rel=1e-3)
     assert ct.tl_error(given, R, tau, **objective) == pytest.approx(error, **close)
@@ -102,23 +129,36 @@ def check(rest, G, given, R, info, options):
         assert truth.is_stable(Rs)
     if "match_dc" in options or (endless and options["response"] == "step"):
         gain = np.atleast_2d(rest.dcgain())
-        assert la.norm(Rs.dcgain() - gain) <= 1e-6 * la.norm(gain)
+        # From a force to a velocity the gain is zero.
+        assert la.norm(Rs.dcgain() - gain) <= (
+            1e-6 * la.norm(gain) if gain.round(12).any() else 1e-8
+        )
     if options.get("feedthrough") == "keep":
         assert np.array_equal(R.D, G.D)
 
 
-@pytest.mark.parametrize("seed", truth.seeds(20, 300))
-def test_options_drawn_at_random(seed):
-    rest, G, options, sparse = draw(seed)
-    given = SparseStateSpace(G.A, G.B, G.C, G.D, dt=G.dt) if sparse else G
+def checked_models(rest, G, given, options):
     with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore",
-            ".*(did not converge|above the numerical order|worse than the zero model|drown)",
-        )
+        expected = "did not converge|above the numerical order|worse than the zero model|drown"
+        warnings.filterwarnings("ignore", f".*({expected}|states fit no better)")
         models, infos = ct.tl_h2opt(given, full_output=True, warn_unstable=False, **options)
     if not isinstance(options["r"], list):
         models, infos = [models], [infos]
     for R, info, r in zip(models, infos, np.ravel(options["r"] or G.nstates), strict=True):
         assert R.nstates <= r
         check(rest, G, given, R, info, options)
+    return models
+
+
+@pytest.mark.parametrize("seed", truth.seeds(20, 300))
+def test_options_drawn_at_random(seed):
+    rest, G, options, sparse = draw(seed)
+    given = SparseStateSpace(G.A, G.B, G.C, G.D, dt=G.dt) if sparse else G
+    checked_models(rest, G, given, options)
+
+
+@pytest.mark.parametrize("seed", truth.seeds(6, 100))
+def test_structures_and_options_drawn_at_random(seed):
+    rest, G, options, given = draw_physical(seed)
+    for R in checked_models(rest, G, given, options):
+        physics.assert_member(R, options["structure"])

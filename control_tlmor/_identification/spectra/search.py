@@ -17,10 +17,11 @@ import numpy as np
 from ..._input.spectrum import Spectrum
 from ..._linalg.floats import Array, magnitude
 from ..._lti.realization import Realization
+from ..._varpro.constrained_search import fewest, search_on
 from ..._varpro.fit import Fit
-from ..._varpro.levenberg_marquardt import descend
+from ..._varpro.levenberg_marquardt import Descent, descend
 from ..._varpro.moves import resized
-from ..._varpro.search import Search, Seed
+from ..._varpro.search import Seed
 from ..._varpro.target import BREAKDOWNS, NONE
 from ..estimate import FINE, FLOOR, MOST_STEPS, MOST_TURNS, SETTLED
 from ..identification import EXACT, HIGHEST_CHOSEN, ORDER_PATIENCE
@@ -82,12 +83,20 @@ class SpectrumSearch:
         return best
 
     def of_order(self, order: int) -> SpectrumEstimate:
-        """The best model found of one order, or of a lower one if that is exact too."""
+        """The best model found of one order, or of a lower one if that is as good."""
         best = self.estimate(order)
+        descent = fewest(Descent(best.fit, best.converged, ""), MOST_STEPS, FINE, least=1)
+        if descent.fit is not best.fit:
+            best = _summary(descent.fit, descent.converged)
         if best.fit.error >= EXACT:
             return best
-        smaller = map(self.estimate, range(1, order))
+        smaller = map(self.estimate, range(1, best.fit.modes.order))
         return next((estimate for estimate in smaller if estimate.fit.error < EXACT), best)
+
+    def without_family(self) -> SpectrumSearch:
+        """The search among all models."""
+        forms = [form._replace(family=None) for form in self._forms]
+        return SpectrumSearch(self._spectrum, forms, self._robust, self._tick)
 
     def estimate(self, order: int) -> SpectrumEstimate:
         """The best model found of exactly this order."""
@@ -110,22 +119,22 @@ class SpectrumSearch:
         hints = NONE
         with suppress(*BREAKDOWNS):
             hints = relocated(self._thin, form.delays, order + SURPLUS, form.stable)
-        region = region_of(self._spectrum, form.stable, NONE)
-        region = region_of(self._spectrum, form.stable, region.exponents(hints))
+        region = region_of(self._spectrum, form, NONE)
+        region = region_of(self._spectrum, form, region.exponents(hints))
         target = SpectrumTarget(self._thin, form, region)
 
         def seeds(order: int, number: int) -> list[Seed]:
             own = [partial(_relocated_model, target, order, rounds) for rounds in SEED_ROUNDS]
             return [*own, partial(with_poles, target, hints)]
 
-        search = Search(target, seeds, MOST_STEPS, self._observe)
+        search = search_on(target, seeds, MOST_STEPS, self._observe)
         search.probe(order)
         lower = max((r for r in self._estimates if r < order), default=None)
         if lower is not None:
             with suppress(*BREAKDOWNS):
                 below = self._estimates[lower]
                 there = target.with_parameters(below.target.form.delays)
-                search.try_from(resized(Fit.first(there, below.fit.modes, 1.0), order))
+                search.try_from(resized(search.kind.first(there, below.fit.modes, 1.0), order))
         search.run([order], 1)
         with suppress(*BREAKDOWNS, KeyError):
             return self._finished(search.best[order])
@@ -138,7 +147,7 @@ class SpectrumSearch:
             target = SpectrumTarget(
                 spectrum, cast(SpectrumTarget, fit.target).form, fit.target.region
             )
-            descent = descend(Fit.first(target, fit.modes, 1.0), MOST_STEPS, FINE, self._observe)
+            descent = descend(fit.first(target, fit.modes, 1.0), MOST_STEPS, FINE, self._observe)
             estimate, fit = _summary(descent.fit, descent.converged), descent.fit
             if not self._robust or abs(estimate.criterion - before) < SETTLED:
                 break
@@ -152,7 +161,7 @@ class SpectrumSearch:
     def _scanned(self, form: Form, order: int) -> Form:
         """The form with the dead times at which relocated poles do best, input by input."""
         spectrum = self._spectrum.thinned(SCANNED)
-        region, delays = region_of(spectrum, form.stable, NONE), _phase_slopes(self._spectrum)
+        region, delays = region_of(spectrum, form, NONE), _phase_slopes(self._spectrum)
 
         def error(j: int, delay: float) -> float:
             moved = np.where(np.arange(len(delays)) == j, delay, delays)

@@ -20,11 +20,12 @@ import numpy as np
 from ..._host.concurrency import cached_property
 from ..._input.spectrum import Spectrum
 from ..._linalg.floats import Array, magnitude
+from ..._lti.families.family import Family
 from ..._lti.horizon import DEADBEAT
 from ..._lti.realization import Realization
 from ..._varpro.fit import Fit
 from ..._varpro.region import DiscreteRegion, Region
-from ..._varpro.target import NONE, Data
+from ..._varpro.target import NONE, Data, Ports
 from ..model import Modal
 from ..target import LEAST_DECAY, markov_rows
 
@@ -42,6 +43,7 @@ class Form(NamedTuple):
     feedthrough: bool
     zeros: int | None
     stable: bool
+    family: Family | None = None
 
     def unknowns(self, order: int, outputs: int) -> int:
         """The number of parameters of a model."""
@@ -50,16 +52,16 @@ class Form(NamedTuple):
         return m * (numerator + outputs * self.feedthrough + self.free_delays) + outputs * order
 
 
-def region_of(spectrum: Spectrum, stable: bool, hints: Array) -> Region:
+def region_of(spectrum: Spectrum, form: Form, hints: Array) -> Region:
     """The exponents that the frequencies can show, with (any,) hints."""
     omega = np.unique(np.r_[0, spectrum.omega])
     top, bottom = omega[-1], omega[1]
     rate = max(float(np.median(np.diff(omega))), top / MOST_RESOLVED)
-    highest = -LEAST_DECAY * bottom if stable else REACH * top
+    highest = -LEAST_DECAY * bottom if form.stable else REACH * top
     hints = np.r_[hints, -bottom, -top]
     if spectrum.dt:
         return DiscreteRegion(rate, bottom, DEADBEAT, min(highest, -DEADBEAT), math.pi, hints)
-    return Region(rate, bottom, -REACH * top, highest, REACH * top, hints)
+    return Region(rate, bottom, -REACH * top, highest, REACH * top, hints).of_family(form.family)
 
 
 def shapes(points: Array, poles: Array, power: int = 1) -> Array:
@@ -88,6 +90,8 @@ class SpectrumTarget:
         weights = weights[:, :1] if (weights == weights[:, :1]).all() else weights
         self.weights, self.mixed = np.vstack([weights, weights]), weights.shape[1]
         self.points, self._data = spectrum.points, dict[int, Data]()
+        direct = np.arange(m * p).reshape(m, p) if form.feedthrough else None
+        self.ports = Ports(form.family, np.zeros((m, p)), direct) if form.family else None
 
     def regressors(
         self, exponents: Array, error: float, candidates: Array = NONE

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import bisect
 import logging
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
@@ -17,6 +18,7 @@ from ..._lti.errors import LimitError
 from ..._lti.realization import Realization
 from ..._lti.response import Response
 from ..._varpro import moves
+from ..._varpro.constrained_search import search_on
 from ..._varpro.fit import Fit
 from ..._varpro.levenberg_marquardt import Descent, descend
 from ..._varpro.modes import modes_of
@@ -53,7 +55,7 @@ class LeastSquares(Reducer):
         self._starts, self._target = starts, starts.target
         self._effort, self._maxiter, self._rtol = effort, maxiter, rtol
         self._floor = max(FLOOR * self.objective.size, 4 * self.objective.noise)
-        self._search = Search(self._target, self._seeds, maxiter, self._observe)
+        self._search = search_on(self._target, self._seeds, maxiter, self._observe)
         self._records: dict[int, OrderRecord] = {}
 
     def one(self, order: int) -> Outcome:
@@ -115,9 +117,7 @@ class LeastSquares(Reducer):
         def meets(order: int) -> bool:
             if not order or self.observer.stopped:
                 return self.objective.size <= tolerance or self.observer.stopped
-            self._search.probe(order)
-            fit = self._search.best.get(order)
-            return fit is not None and fit.error * self.objective.size <= tolerance
+            return self._probed(order) <= tolerance
 
         # The strides double on the way up, since high orders are the dear ones to try.
         low, stride = lowest, 1
@@ -125,6 +125,12 @@ class LeastSquares(Reducer):
             low, stride = low + stride, 2 * stride
         high = min(low + stride - 1, highest)
         return low + bisect.bisect_left(range(low, high), True, key=meets)
+
+    def _probed(self, order: int) -> float:
+        """The error of an order after a short descent."""
+        self._search.probe(order)
+        fit = self._search.best.get(order)
+        return fit.error * self.objective.size if fit else math.inf
 
     def _useful(self, order: int) -> int:
         """The order, or a lower one past which states are noise."""
@@ -189,7 +195,7 @@ class LeastSquares(Reducer):
         """The start or, unless the user chose that, a truncation that lies lower."""
         target, error = self._target, min(start.error / self.objective.size, 1)
         modes = modes_of(target.space.inward(start.model), target.region)
-        fits = [moves.resized(Fit.first(target, modes, error), order)]
+        fits = [moves.resized(self._search.kind.first(target, modes, error), order)]
         if order and not self._starts.chosen:
             fits += self._search.seeded(order, 0, error)
         return min(fits, key=lambda fit: fit.penalized)
@@ -205,7 +211,7 @@ class LeastSquares(Reducer):
         record = self._records[order]
         try:
             fit = seed()
-            fit = Fit.first(self._target, fit.modes, fit.error)
+            fit = self._search.kind.first(self._target, fit.modes, fit.error)
             descent = Descent(fit, not order, "D alone is a linear problem")
             if order and not self.observer.stopped:
                 descent = descend(fit, self._maxiter, self._rtol, self._observe)

@@ -70,7 +70,7 @@ class Starts:
 
     def with_tail(self, tail: float, init: str | Filter | None = None) -> Starts:
         """The starts for another tail."""
-        return Starts(self.objective.with_tail(tail), init, self._stable, sharing=self)
+        return type(self)(self.objective.with_tail(tail), init, self._stable, sharing=self)
 
     @cached_property
     def truncation(self) -> BalancedTruncation:

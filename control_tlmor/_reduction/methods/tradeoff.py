@@ -15,9 +15,9 @@ from collections.abc import Sequence
 
 from ..._linalg.floats import Array
 from ..._lti.weights import Filter
-from .least_squares import LeastSquares
 from .reducer import Observer, Outcome, Reducer
 from .starts import Starts
+from .within_family import optimiser
 
 # The error on the horizon may be this many times that of the best stable model: 1.5, less
 # a margin for the accuracy of the two measurements.
@@ -45,7 +45,7 @@ class Tradeoff(Reducer):
         super().__init__(starts.objective, observer)
         self._starts, self._effort, self._maxiter = starts, effort, maxiter
         self._following_rtol = max(FOLLOWING_RTOL, rtol)
-        self._stable = LeastSquares(starts, observer, effort, maxiter, rtol)
+        self._stable = optimiser(starts, observer, effort, maxiter, rtol)
 
     def one(self, order: int) -> Outcome:
         """The model of one order."""
@@ -105,7 +105,7 @@ class Tradeoff(Reducer):
 
     def _minimum(self, order: int, tail: float, start: Filter | None, effort: int) -> Outcome:
         starts = self._starts.with_tail(tail, start)
-        method = LeastSquares(starts, self.observer, effort, self._maxiter, self._following_rtol)
+        method = optimiser(starts, self.observer, effort, self._maxiter, self._following_rtol)
         return method.one(order)._replace(tail=tail)
 
 

@@ -22,7 +22,7 @@ from ..._lti.objective import Objective
 from ..._lti.realization import Realization
 from ..._lti.stability import stability_bound
 from ..._varpro.region import DiscreteRegion, Region
-from ..._varpro.target import NONE, Data
+from ..._varpro.target import NONE, Data, Ports
 from .blocks import Block, DirectRows, GainRows, SpanEmbedder, SpanRows
 from .convolution import Kernel
 from .whitening import whitened
@@ -95,7 +95,7 @@ class TargetSpace:
     """
 
     def __init__(self, objective: Objective) -> None:
-        self._whitened = whitened(objective)
+        self._whitened, self._D = whitened(objective), objective.D
         self.objective = objective = self._whitened.objective
         criterion, horizon = objective.criterion, objective.horizon
         self.transposed = _is_better_transposed(objective)
@@ -118,6 +118,18 @@ class TargetSpace:
         if not whitened:
             model = self._whitened.inward(model)
         return model.transposed() if self.transposed else model
+
+    def ports(self, size: float) -> Ports | None:
+        """The ports, if there is a family, for data in units of this size."""
+        own, family = self.objective.constraints.family, self._whitened.family()
+        if own is None or family is None:
+            return None
+        D, identity = own.outputs @ self._D @ own.inputs, np.eye(self.inputs)
+        if self.transposed:
+            family, D = family.transposed(), D.T
+        direct = np.arange(D.size).reshape(D.shape)
+        free_D = self.objective.constraints.fit_feedthrough
+        return Ports(family.behind(identity / size, identity), D, direct if free_D else None)
 
     def outward(self, model: Realization, change: Array | None) -> tuple[Realization, Array | None]:
         """The inverse of `inward`, also for a change of D given as (inputs, outputs)."""
@@ -143,6 +155,7 @@ class ResponseTarget:
         self.inputs, self.outputs = self.space.inputs, self.space.outputs
         self.mixed = kernel.D.shape[1] if kernel else 1
         self.parameters: Array = np.zeros(0)
+        self.ports = self.space.ports(self.objective.size)
 
         weight_exponents = objective.horizon.exponents(kernel.poles) if kernel else NONE
         self.region = _region(self.objective, weight_exponents)
@@ -217,7 +230,8 @@ def _region(objective: Objective, weight_exponents: Array) -> Region:
         fastest *= DIRECT_RATIO
 
     highest = max(full.growth, 0) + EXTRA_GROWTH / horizon.end
-    if objective.criterion.decaying:
+    family = objective.constraints.family
+    if objective.criterion.decaying or (family and full.stable):
         highest = stability_bound(full)
     lowest = -DEADBEAT_RATE if horizon.discrete else -fastest
     # Behind a weight that is still alive, even a mode long gone has its share in the window.
@@ -232,4 +246,4 @@ def _region(objective: Objective, weight_exponents: Array) -> Region:
     if horizon.discrete:
         deadbeat = not horizon.start
         return DiscreteRegion(full.rate, slowest, lowest, highest, math.inf, own, deadbeat)
-    return Region(full.rate, slowest, lowest, highest, fastest, own)
+    return Region(full.rate, slowest, lowest, highest, fastest, own).of_family(family)

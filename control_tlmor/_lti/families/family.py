@@ -1,0 +1,151 @@
+"""What a model may be: a family whose members with given poles and input directions are convex.
+
+The optimiser chooses the pair (A, B) of a model with r states and m ports, in modal form. The error
+is then a quadratic in the unknowns
+
+    y = the entries of Cᵀ (r, m), and then those of Dᵀ (m, m) if that is free.
+
+A family finds its best `Member` for that quadratic, and says how the member follows a change of the
+pair. Nothing else in the package knows what the family is.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+
+from ..._linalg.floats import Array, column_norms
+from ..realization import Realization
+from ..weights import Filter
+
+
+class Misfit(NamedTuple):
+    """The squared error ‖M y - b‖² + rest.
+
+    Attributes
+    ----------
+    M : (rows, unknowns) array
+    b : (rows,) array
+    heavy : int
+        The number of leading rows that stand for constraints. The others see data of norm one.
+    D : (m, m) array
+        The model's D or, if that is `free`, a guess of it.
+    """
+
+    M: Array
+    b: Array
+    rest: float
+    heavy: int
+    D: Array
+    free: bool
+
+
+class Member(ABC):
+    """The best member of a family for one pair (A, B) and one misfit.
+
+    Attributes
+    ----------
+    y : (unknowns,) array
+    gap : float
+        How far its squared error may be above the least.
+    resistance : (rows, rows) array
+        What is left of a small change of b once the member has followed it, as far as it can. The
+        matrix is symmetric, and the norm that it leaves includes the curvature of the family.
+    """
+
+    y: Array
+    gap: float
+    resistance: Array
+
+    @abstractmethod
+    def drift(self, dA: Array, dB: Array) -> Array:
+        """Changes (u, unknowns) of y that keep it a member, for dA (u, r, r) and dB (u, r, m)."""
+
+    @abstractmethod
+    def form(self) -> tuple[Realization, Array]:
+        """The model in a state x that shows its physics, and T (r, r): the modal state is T x."""
+
+    def prospects(self, slopes: Array) -> tuple[Array, Array] | None:
+        """The direction (c, m) and the merit (c,) of each candidate for a new mode, if known.
+
+        `slopes` (c, m, m) say how fast the error falls with each entry of a candidate's residue.
+        """
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Family(ABC):
+    """The models (A, B, C, D) for which (A, B inputs, outputs C, outputs D inputs) is physical.
+
+    The (m, m) matrices `inputs` and `outputs` lead from the signals at hand to the true ports.
+    """
+
+    inputs: Array
+    outputs: Array
+
+    #: This is the option's value, and then the word for a member.
+    name: ClassVar[str]
+    noun: ClassVar[str]
+    #: This says whether a pole may be complex.
+    oscillates: ClassVar[bool]
+    #: A pole decays by at least this share of the fastest that is admissible.
+    margin: ClassVar[float]
+
+    def behind(self, left: Array, right: Array) -> Family:
+        """The family of the models `left` (m, m) G `right` (m, m), for G in this one."""
+        inputs, outputs = np.linalg.solve(right, self.inputs), self.outputs @ np.linalg.inv(left)
+        return replace(self, inputs=inputs, outputs=outputs)
+
+    def transposed(self) -> Family:
+        """The family of the dual models."""
+        return replace(self, inputs=self.outputs.T, outputs=self.inputs.T)
+
+    @abstractmethod
+    def best(self, A: Array, B: Array, misfit: Misfit) -> Member:
+        """The best member with a modal A (r, r) and B (r, m), at the true ports."""
+
+    @abstractmethod
+    def nearest_feedthrough(self, D: Array) -> Array:
+        """The nearest D (m, m) that a member can have, at the true ports."""
+
+    @abstractmethod
+    def passive_images(self, model: Realization, D: Array) -> list[Filter]:
+        """Systems of which one at least is passive, if the one with this D (m, m) is a member."""
+
+    @abstractmethod
+    def joined(self, lossless: Realization, rest: Realization) -> Realization | None:
+        """The form of a member plus a part that does not decay, or None if that is no member."""
+
+    @abstractmethod
+    def exact(self, model: Realization, D: Array) -> tuple[Realization, Array]:
+        """A member's form and its D (m, m), less the rounding errors of a change of units."""
+
+
+def complement(columns: Array) -> Array:
+    """The projector (rows, rows) on what unknowns with these (rows, j) columns cannot explain."""
+    U = la.orth(columns / column_norms(columns).clip(1e-300)) if columns.size else columns[:, :0]
+    return np.asarray(np.eye(len(columns)) - U @ U.T)
+
+
+def best_values(columns: Array, b: Array) -> Array:
+    """The unknowns (j,) with (rows, j) columns of any sizes that come nearest to b (rows,)."""
+    norms = column_norms(columns).clip(1e-300)
+    return np.asarray(np.linalg.lstsq(columns / norms, b)[0] / norms)
+
+
+def semidefinite_part(S: Array) -> Array:
+    """A symmetric (m, m) matrix less its negative part, taken in the units of its diagonal."""
+    units = diagonal_units(S)
+    values, V = np.linalg.eigh(S / units / units[:, None])
+    V = V * units[:, None]
+    return np.asarray(S - V * values.clip(max=0) @ V.T)
+
+
+def diagonal_units(S: Array) -> Array:
+    """Units (m,) of the ports in which a symmetric (m, m) matrix has a diagonal of size one."""
+    sizes = abs(S.diagonal())
+    return np.asarray(np.sqrt(np.where(sizes > 0, sizes, abs(S).max() or 1)))

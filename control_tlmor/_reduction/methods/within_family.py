@@ -1,0 +1,93 @@
+"""TL-H2Opt within a family of models, such as the passive ones.
+
+The optimiser keeps to the family by itself. What differs here is that no classical model may be
+returned as it is, and that the error need not tend to zero as the order grows.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+
+from ..._linalg.floats import Array
+from ..._lti.realization import Realization
+from ..._varpro.constrained import ConstrainedFit
+from ..._varpro.constrained_search import ConstrainedSearch, fewest
+from ..._varpro.levenberg_marquardt import Descent
+from ..._varpro.modes import modes_of
+from ..._varpro.target import BREAKDOWNS
+from .least_squares import LeastSquares
+from .reducer import Observer, Outcome
+from .starts import Starts
+
+# A tolerance is out of reach if free models go below this share of it and members stall.
+FAR_BELOW = 0.1
+# They stall if two more states leave more than this share of the error.
+STALLED = 0.95
+
+
+class MemberStarts(Starts):
+    """Starts that are members: each is the best one with the modes of a classical model."""
+
+    def _baselines(self, order: int) -> list[Outcome]:
+        return []
+
+    def _admissible(
+        self, model: Realization, change: Array | None = None, known_error: float | None = None
+    ) -> Outcome:
+        target = self.target
+        for source in (model, model.empty):
+            with suppress(*BREAKDOWNS):
+                modes = modes_of(target.space.inward(source), target.region)
+                fit = ConstrainedFit.first(target, modes, 1.0)
+                if fit.idle:
+                    fit = fit.with_modes(modes.without(*fit.idle))
+                (member,) = fit.realizations(target.objective.size)
+                member, change = target.outward(member, fit.fixed_coefficients())
+                return Outcome.of(self.objective, member, change, "the start")
+        return Outcome(model.empty, math.inf, "the start")
+
+
+class WithinFamily(LeastSquares):
+    """The least-squares method for an objective that has a family."""
+
+    _search: ConstrainedSearch
+
+    def smallest(self, tolerance: float, limit: int) -> Outcome:
+        """Go up from the order that a free model needs, for as long as there is hope."""
+        lowest = min(self.objective.least_order(tolerance), limit)
+        first = self._first_within(tolerance, lowest, super()._useful(limit))
+        outcomes: list[Outcome] = []
+        for order in range(max(first - 1, lowest), limit + 1):
+            outcomes.append(self.one(order))
+            if outcomes[-1].reported <= tolerance or self.observer.stopped:
+                break
+            stalled = len(outcomes) > 2 and outcomes[-1].error > STALLED * outcomes[-3].error
+            if stalled and self._probed(order) < max(FAR_BELOW * tolerance, self._floor):
+                break
+        return min(outcomes, key=lambda outcome: outcome.reported)
+
+    def _probed(self, order: int) -> float:
+        """The error of a free model, which no member goes below."""
+        self._search.free.probe(order)
+        fit = self._search.free.best.get(order)
+        return fit.error * self.objective.size if fit else math.inf
+
+    def _useful(self, order: int) -> int:
+        """The order, unless a lower one is exact. A member can need more states than the system."""
+        enough = super()._useful(order)
+        return enough if enough == order or self.is_noise(self._record(enough).best) else order
+
+    def _verified(self, descent: Descent) -> Outcome:
+        return super()._verified(fewest(descent, self._maxiter, self._rtol))
+
+    def _trimmed(self, outcome: Outcome) -> Outcome:
+        return outcome
+
+
+def optimiser(
+    starts: Starts, observer: Observer, effort: int, maxiter: int, rtol: float
+) -> LeastSquares:
+    """The least-squares method for the objective of some starts."""
+    kind = WithinFamily if starts.objective.constraints.family else LeastSquares
+    return kind(starts, observer, effort, maxiter, rtol)
