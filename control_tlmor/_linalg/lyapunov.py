@@ -10,20 +10,17 @@ from .floats import EPS, Array
 from .qr import triangle
 
 
-def lyapunov_solutions(A: Array, W: Array) -> Array:
-    """The solutions (j, n, n) for A (n, n) and each of the terms W (j, n, n)."""
-    X = np.empty(W.shape)
+def lyapunov_solutions(A: Array, W: Array, dual: bool = False) -> Array:
+    """The solutions (j, n, n) for each of the terms W (j, n, n), with A (n, n) or else its `dual`."""
+    X, sides = np.empty(W.shape), ("T", "N") if dual else ("N", "T")
     for solution, term in zip(X, W, strict=True):
-        scaled, scale, _ = lapack.dtrsyl(A, A, term, tranb="T")
+        scaled, scale, _ = lapack.dtrsyl(A, A, term, *sides)
         solution[:] = scaled / -scale
     return X
 
 
-def lyapunov_factor(A: Array, B: Array, dual: bool = False) -> Array:
-    """The upper triangular U (n, n) with X = U Uᵀ, for W = B Bᵀ and B (n, any), by Hammarling.
-
-    For the `dual` equation, Aᵀ takes the place of A, and X = Uᵀ U.
-    """
+def lyapunov_factor(A: Array, B: Array) -> Array:
+    """The upper triangular U (n, n) with X = U Uᵀ, for W = B Bᵀ and B (n, any), by Hammarling."""
     n = len(A)
     if not n:
         return A
@@ -33,9 +30,7 @@ def lyapunov_factor(A: Array, B: Array, dual: bool = False) -> Array:
     square = np.zeros((n, n))
     square[: B.shape[1]] = triangle(B.T)
     try:
-        U, scale, _ = slycot.sb03od(
-            n, n, A.copy(), 0 * A, square if dual else square.T, "C", trans="N" if dual else "T"
-        )
+        U, scale, _ = slycot.sb03od(n, n, A.copy(), 0 * A, square.T, "C", trans="T")
     except slycot.exceptions.SlycotArithmeticError:
         raise np.linalg.LinAlgError("the Lyapunov equation is singular") from None
     return np.asarray(U / scale)

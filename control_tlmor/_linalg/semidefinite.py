@@ -73,9 +73,9 @@ def semidefinite_least_squares(
     The `sizes` (n,) are a guess of X's diagonal that is not far too small. The accuracy refers to
     the cost plus the `rest`.
     """
-    if len(b) == exact:
+    if len(b) == exact or not len(sizes):
         # Nothing is to be fitted, and the guess is taken to meet the exact equations.
-        return SemidefiniteSolution(np.diag(np.sqrt(sizes)), 0.0, np.zeros((0, 0)))
+        return SemidefiniteSolution(np.diag(np.sqrt(sizes)), 0.0, np.eye(len(b) - exact))
     path = _Path(A, b, len(b) - exact, sizes)
     for _ in range(MOST_ITERATIONS):
         if path.gap <= ACCURACY * (path.z @ path.z + rest) + EPS**2 or not path.advance():

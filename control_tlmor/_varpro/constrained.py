@@ -15,7 +15,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._linalg.conjugate_pairs import owners, to_real
-from .._linalg.floats import Array
+from .._linalg.floats import Array, magnitude
 from .._lti.families.family import Misfit, best_values, complement
 from .._lti.realization import Realization
 from .design import Design, Prospects
@@ -38,12 +38,13 @@ class ConstrainedFit(Fit):
         super().__init__(target, modes, ridge, error)
         assert target.ports is not None
         self.ports, self.states = target.ports, np.argsort(owners(modes.pairs), kind="stable")
-        X, data = self._equations()
-        # The heavy rows stay as they are, so that they do not swamp the others.
-        heavy = self.design.regressors.constraints * self.design.regressors.data.rows.shape[1]
-        Q, R = np.linalg.qr(X[heavy:])
-        self._Q, self._R = Q, np.vstack([X[:heavy], R])
-        self._heavy = heavy
+        self._heavy = heavy = len(self.ports.metric)
+        X, data = map(self._in_metric, self._equations())
+        # The heavy rows are not rotated, so that they do not swamp the others.
+        self._Q, R = np.linalg.qr(X[heavy:])
+        self._R = np.vstack([X[:heavy], R])
+        weight = abs(X[:heavy, : self.solution.size or None]).max(initial=1)
+        light = np.vstack([X[:heavy] / weight, R])
 
         self._placing, start, free = self._unknowns(X.shape[1])
         self._others = complement(self._R[:, free])
@@ -51,7 +52,9 @@ class ConstrainedFit(Fit):
         rest = outside @ outside + self.design.remainder
         M, b = self._others @ self._R @ self._placing, self._others @ inside
         A, B = self.pair(modes.state_matrix(), self._input_matrix())
-        misfit = Misfit(M, b, rest, heavy, self.ports.D, self.ports.direct is not None)
+        misfit = Misfit(
+            M, b, rest, light @ self._placing, self.ports.D, self.ports.direct is not None
+        )
         self.member = self.ports.family.best(A, B, misfit)
 
         solution = self._placing @ self.member.y
@@ -63,6 +66,11 @@ class ConstrainedFit(Fit):
         solution, self._fixed = np.split(unknowns, [self.solution.size])
         self._measure(solution.reshape(self.solution.shape), residual.reshape(self.residual.shape))
         self.noise += self.member.gap
+
+    @property
+    def violation(self) -> float:
+        """The norm of the residual in the heavy rows."""
+        return magnitude(self.residual.ravel()[: self._heavy])
 
     @property
     def idle(self) -> list[int]:
@@ -92,7 +100,9 @@ class ConstrainedFit(Fit):
         residues = self.modes.directions[:, None, :, None] * amplitudes[:, None, None]
         residual = data.whole - data.fixed @ self.fixed_coefficients()
         residual -= design.responses(residues).real.sum(axis=(1, 2)).reshape(residual.shape)
-        slopes = np.nan_to_num(design.correlations(residual)[k:, :m, :m])
+        entries = self._in_metric(residual.ravel())
+        entries[: self._heavy] = entries[: self._heavy] @ self.ports.metric
+        slopes = np.nan_to_num(design.correlations(entries)[k:, :m, :m])
         to_inputs, to_outputs = np.linalg.inv(family.inputs), np.linalg.inv(family.outputs)
         if (found := self.member.prospects(to_inputs @ slopes @ to_outputs)) is None:
             return super().prospects(design)
@@ -104,7 +114,7 @@ class ConstrainedFit(Fit):
 
         It sets out from any `drifts` (j, unknowns of the member) that keep it in the family.
         """
-        inside, outside = self._split(changes.reshape(len(changes), -1).T)
+        inside, outside = self._split(self._in_metric(changes.reshape(len(changes), -1).T))
         if drifts is not None:
             inside += self._R @ self._placing @ drifts.T
         inside = self.member.resistance @ (self._others @ inside)
@@ -134,7 +144,7 @@ class ConstrainedFit(Fit):
 
         The third result is the (count,) mask of the unknowns that it has no say in.
         """
-        (family, D, direct), (r, p) = self.ports, self.coefficients.shape
+        (family, D, direct, _), (r, p) = self.ports, self.coefficients.shape
         m, to_outputs = len(D), np.linalg.inv(family.outputs)
         places = np.ravel(p * self.states[:, None] + np.arange(m))
         placing = np.zeros((count, r * m + (0 if direct is None else m * m)))
@@ -147,6 +157,10 @@ class ConstrainedFit(Fit):
             )
             start -= placing[:, r * m :] @ D.T.ravel()
         return placing, start, ~placing.any(axis=1)
+
+    def _in_metric(self, rows: Array) -> Array:
+        """An array (rows, ...) with its heavy rows in the metric of the ports."""
+        return np.concatenate([self.ports.metric @ rows[: self._heavy], rows[self._heavy :]])
 
     def _split(self, rows: Array) -> tuple[Array, Array]:
         """The coordinates (fewer, ...) of (rows, ...) that the unknowns act in, and the rest."""

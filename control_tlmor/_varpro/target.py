@@ -101,11 +101,15 @@ class Ports(NamedTuple):
         The D at the true ports, to which any that is fitted is added.
     direct : (m, m) array or None
         If D is fitted, the places of its transpose among the flattened fixed coefficients.
+    metric : (heavy, heavy) array
+        The factor of the entries of the heavy rows. It makes them count as the user's constraint
+        does, since no correction can meet that afterwards.
     """
 
     family: Family
     D: Array
     direct: Array | None
+    metric: Array = np.zeros((0, 0))
 
 
 class Regressors(Protocol):

@@ -30,8 +30,9 @@ class Misfit(NamedTuple):
     ----------
     M : (rows, unknowns) array
     b : (rows,) array
-    heavy : int
-        The number of leading rows that stand for constraints. The others see data of norm one.
+    light : (rows, unknowns) array
+        M without the heavy weight of any row that stands for a constraint. It tells how large the
+        unknowns are, since the data have a norm of one.
     D : (m, m) array
         The model's D or, if that is `free`, a guess of it.
     """
@@ -39,7 +40,7 @@ class Misfit(NamedTuple):
     M: Array
     b: Array
     rest: float
-    heavy: int
+    light: Array
     D: Array
     free: bool
 

@@ -98,13 +98,13 @@ class PassiveMember(Member):
         # The skew part of D takes no energy, and so is free of the constraint.
         skew = _skew_unknowns(r, m) if misfit.free else self._to_modal[:, :0]
         others = complement(misfit.M @ skew)
-        M = misfit.M @ self._to_modal
-        equations, b = np.tensordot(others @ M, self._maps, 1), others @ misfit.b
+        equations = np.tensordot(others @ misfit.M @ self._to_modal, self._maps, 1)
+        b = others @ misfit.b
         fixed, values = _identity_equations(r, 0 if misfit.free else self._W.shape[1])
         if len(fixed):
             equations, b = np.concatenate([equations, fixed]), np.concatenate([b, values])
         self._K, self.gap, resistance = semidefinite_least_squares(
-            equations, b, len(fixed), self._sizes(M, misfit), misfit.rest
+            equations, b, len(fixed), self._sizes(misfit), misfit.rest
         )
         self.resistance = resistance @ others
 
@@ -122,8 +122,7 @@ class PassiveMember(Member):
         dA, dB = self._inverse @ dA @ self._T, self._inverse @ dB
         E = lyapunov_solutions(A, dA + dB @ B.T)
         Y = dB - E @ B
-        S = self._energy_factor()
-        PY = S.T @ (S @ Y)
+        PY = self._energy() @ Y
         # P changes as it would if the first block of X changed by -(P Y Bᵀ + B Yᵀ P).
         changes = -2 * np.tensordot(PY @ B.T, self._maps[:, :r, :r], ([1, 2], [1, 2]))
         Ct = self._orthonormal_y[: r * m].reshape(r, m)
@@ -132,7 +131,9 @@ class PassiveMember(Member):
 
     def form(self) -> tuple[Realization, Array]:
         """The port-Hamiltonian form, and T (r, r). See `Member`."""
-        r, S = len(self._A), self._energy_factor()
+        r, P = len(self._A), self._energy()
+        # A state that stores less energy than rounding shows is given that much.
+        S = np.linalg.cholesky(P + 4 * r * EPS * np.diag(P.diagonal())).T
         A, L = (_solve_triangular(S, X.T, trans="T").T for X in (S @ self._A, self._K[:r].T))
         # Rounding must not spoil A + Aᵀ = -LᵀL, so the triangle is built from that.
         below, losses = np.tril(A, -1), L.T @ L
@@ -141,9 +142,12 @@ class PassiveMember(Member):
         C = B.T + self._W @ self._K[r:] @ L
         return Realization(A, B, C), _solve_triangular(S, self._T.T, trans="T").T
 
-    def _energy_factor(self) -> Array:
-        """The upper triangular S (r, r) for which P = SᵀS."""
-        return lyapunov_factor(self._A, self._K[: len(self._A)], dual=True)
+    def _energy(self) -> Array:
+        """P (r, r)."""
+        K = self._K[: len(self._A)]
+        return np.asarray(
+            lyapunov_solutions(self._A, (K @ K.T)[None], dual=True)[0] if len(K) else self._A
+        )
 
     def _maps_of_unknowns(self, free_D: bool) -> Array:
         """The matrices (unknowns, n, n) whose products with X are y, in the orthonormal state."""
@@ -159,9 +163,9 @@ class PassiveMember(Member):
             maps[r * m :, r:, r:] = np.eye(m * m).reshape(-1, m, m) / 2
         return np.asarray((maps + maps.swapaxes(1, 2)) / 2)
 
-    def _sizes(self, M: Array, misfit: Misfit) -> Array:
-        """The diagonal entries (n,) of X that are as large as the data, for M (rows, unknowns)."""
-        responses = M[misfit.heavy :] @ np.diagonal(self._maps, axis1=1, axis2=2)
+    def _sizes(self, misfit: Misfit) -> Array:
+        """The diagonal entries (n,) of X that are as large as the data."""
+        responses = misfit.light @ self._to_modal @ np.diagonal(self._maps, axis1=1, axis2=2)
         sizes, r = 1 / column_norms(responses), len(self._A)
         sizes[r:] = sizes[r:] + 2 * abs(misfit.D.diagonal()) if misfit.free else 1
         return np.asarray(sizes)

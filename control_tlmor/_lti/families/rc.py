@@ -93,7 +93,7 @@ class RCMember(Member):
         rays[: r * m, :r] = kind.sign * (np.eye(r)[:, None] * B[:, :, None]).reshape(r * m, r)
         joint = None
         if misfit.free and m > 1:
-            joint = _with_semidefinite_D(M @ rays[:, :r], misfit)
+            joint = _with_semidefinite_D(rays[:, :r], misfit)
             rays[r * m :, r] = (joint.K[r:] @ joint.K[r:].T).ravel()
         elif kind.blocks_dc:
             rays[r] = np.append(B[:, 0] ** 2 / self._rates, 1)
@@ -148,13 +148,13 @@ def _nonnegative(columns: Array, b: Array) -> tuple[Array, float]:
     return weights / norms, float(miss)
 
 
-def _with_semidefinite_D(columns: Array, misfit: Misfit) -> SemidefiniteSolution:
-    """The X with the weights of (rows, r) columns on its diagonal, and D as its last block."""
-    (rows, r), m = columns.shape, len(misfit.D)
-    equations = np.zeros((rows, r + m, r + m))
-    equations[:, range(r), range(r)] = columns
-    of_D = misfit.M[:, r * m :].reshape(rows, m, m)
-    equations[:, r:, r:] = (of_D + of_D.swapaxes(1, 2)) / 2
-    sizes = 1 / column_norms(np.diagonal(equations[misfit.heavy :], axis1=1, axis2=2))
+def _with_semidefinite_D(rays: Array, misfit: Misfit) -> SemidefiniteSolution:
+    """The X with the weights of (unknowns, r) rays on its diagonal, and D as its last block."""
+    (unknowns, r), m = rays.shape, len(misfit.D)
+    maps = np.zeros((unknowns, r + m, r + m))
+    maps[:, range(r), range(r)] = rays
+    maps[r * m :, r:, r:] = np.eye(m * m).reshape(-1, m, m)
+    equations = np.tensordot(misfit.M, (maps + maps.swapaxes(1, 2)) / 2, 1)
+    sizes = 1 / column_norms(misfit.light @ np.diagonal(maps, axis1=1, axis2=2))
     sizes[r:] += abs(misfit.D.diagonal())
     return semidefinite_least_squares(equations, misfit.b, 0, sizes, misfit.rest)

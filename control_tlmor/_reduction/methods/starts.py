@@ -24,7 +24,7 @@ from ..._lti.response import Response
 from ..._lti.stability import mirrored, stability_bound
 from ..._lti.weights import Filter
 from ..._varpro.search import Seed
-from ..target.response_target import ResponseTarget
+from ..target.response_target import PENALTY, ResponseTarget
 from .balanced_truncation import BalancedTruncation
 from .reducer import Outcome, Unobserved
 from .tsia import TwoSidedIteration
@@ -52,6 +52,9 @@ class Starts:
     sharing : Starts, optional
         Those for another tail of the same system, whose balancings and samples serve again.
     """
+
+    #: This is the weight of a DC gain in the target.
+    penalty = PENALTY
 
     def __init__(
         self,
@@ -82,7 +85,8 @@ class Starts:
     @cached_property
     def target(self) -> ResponseTarget:
         """The objective as the optimiser sees it. Seeds are in its coordinates."""
-        return ResponseTarget(self.objective, self._sharing.target.space if self._sharing else None)
+        space = self._sharing.target.space if self._sharing else None
+        return ResponseTarget(self.objective, space, self.penalty)
 
     def seeds(self, order: int, number: int) -> list[Seed]:
         """The seeds for a round of the search. Round zero is the choice of the first descent."""

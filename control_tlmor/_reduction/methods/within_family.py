@@ -2,20 +2,27 @@
 
 The optimiser keeps to the family by itself. What differs here is that no classical model may be
 returned as it is, and that the error need not tend to zero as the order grows.
+
+A DC gain is also harder to match. The amplitudes alone may not reach it within the family, and a
+heavy penalty then makes a narrow, curved valley for the poles and directions. So the penalty is
+light during the search, and rises at its end.
 """
 
 from __future__ import annotations
 
 import math
 from contextlib import suppress
+from typing import cast
 
 from ..._linalg.floats import Array
 from ..._lti.realization import Realization
 from ..._varpro.constrained import ConstrainedFit
 from ..._varpro.constrained_search import ConstrainedSearch, fewest
-from ..._varpro.levenberg_marquardt import Descent
+from ..._varpro.fit import Fit
+from ..._varpro.levenberg_marquardt import Descent, descend
 from ..._varpro.modes import modes_of
 from ..._varpro.target import BREAKDOWNS
+from ..target.response_target import ResponseTarget
 from .least_squares import LeastSquares
 from .reducer import Observer, Outcome
 from .starts import Starts
@@ -24,10 +31,37 @@ from .starts import Starts
 FAR_BELOW = 0.1
 # They stall if two more states leave more than this share of the error.
 STALLED = 0.95
+# The search gives a DC gain the first of these weights, and the others follow until it is met.
+PENALTIES = (1e1, 1e2, 1e3, 1e5, 1e7)
+# It is met if it is missed by this share.
+MET = 1e-11
+# A heavier weight moves the minimum so little that this many steps are enough.
+MATCHING_STEPS = 20
+# So is this relative accuracy of the cost.
+MATCHING_RTOL = 1e-6
 
 
 class MemberStarts(Starts):
     """Starts that are members: each is the best one with the modes of a classical model."""
+
+    penalty = PENALTIES[0]
+
+    def matching(self, fit: Fit, steps: int) -> Fit:
+        """The fit with a penalty so heavy that it has any DC gain, after some steps at each.
+
+        It has no idle modes.
+        """
+        for penalty in PENALTIES[1:]:
+            if (
+                cast(ConstrainedFit, fit).violation
+                <= MET * cast(ResponseTarget, fit.target).penalty
+            ):
+                break
+            target = ResponseTarget(self.objective, self.target.space, penalty)
+            fit = fit.first(target, fit.modes, fit.error)
+            if fit.modes.order:
+                fit = descend(fit, steps, MATCHING_RTOL, lambda _: False).fit
+        return fit.with_modes(fit.modes.without(*fit.idle)) if fit.idle else fit
 
     def _baselines(self, order: int) -> list[Outcome]:
         return []
@@ -39,9 +73,7 @@ class MemberStarts(Starts):
         for source in (model, model.empty):
             with suppress(*BREAKDOWNS):
                 modes = modes_of(target.space.inward(source), target.region)
-                fit = ConstrainedFit.first(target, modes, 1.0)
-                if fit.idle:
-                    fit = fit.with_modes(modes.without(*fit.idle))
+                fit = self.matching(ConstrainedFit.first(target, modes, 1.0), steps=0)
                 (member,) = fit.realizations(target.objective.size)
                 member, change = target.outward(member, fit.fixed_coefficients())
                 return Outcome.of(self.objective, member, change, "the start")
@@ -52,11 +84,12 @@ class WithinFamily(LeastSquares):
     """The least-squares method for an objective that has a family."""
 
     _search: ConstrainedSearch
+    _starts: MemberStarts
 
     def smallest(self, tolerance: float, limit: int) -> Outcome:
         """Go up from the order that a free model needs, for as long as there is hope."""
         lowest = min(self.objective.least_order(tolerance), limit)
-        first = self._first_within(tolerance, lowest, super()._useful(limit))
+        first = self._first_within(tolerance, lowest, self._starts.truncation.useful(limit))
         outcomes: list[Outcome] = []
         for order in range(max(first - 1, lowest), limit + 1):
             outcomes.append(self.one(order))
@@ -79,7 +112,10 @@ class WithinFamily(LeastSquares):
         return enough if enough == order or self.is_noise(self._record(enough).best) else order
 
     def _verified(self, descent: Descent) -> Outcome:
-        return super()._verified(fewest(descent, self._maxiter, self._rtol))
+        descent = fewest(descent, self._maxiter, self._rtol)
+        with suppress(*BREAKDOWNS):
+            descent = descent._replace(fit=self._starts.matching(descent.fit, MATCHING_STEPS))
+        return super()._verified(descent)
 
     def _trimmed(self, outcome: Outcome) -> Outcome:
         return outcome

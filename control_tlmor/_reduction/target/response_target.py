@@ -95,7 +95,7 @@ class TargetSpace:
     """
 
     def __init__(self, objective: Objective) -> None:
-        self._whitened, self._D = whitened(objective), objective.D
+        self._given, self._whitened = objective, whitened(objective)
         self.objective = objective = self._whitened.objective
         criterion, horizon = objective.criterion, objective.horizon
         self.transposed = _is_better_transposed(objective)
@@ -124,12 +124,20 @@ class TargetSpace:
         own, family = self.objective.constraints.family, self._whitened.family()
         if own is None or family is None:
             return None
-        D, identity = own.outputs @ self._D @ own.inputs, np.eye(self.inputs)
+        limits, identity = self.objective.constraints, np.eye(self.inputs)
+        D, sides = (
+            own.outputs @ self._given.D @ own.inputs,
+            [self._whitened.right.T, self._whitened.left],
+        )
         if self.transposed:
-            family, D = family.transposed(), D.T
-        direct = np.arange(D.size).reshape(D.shape)
-        free_D = self.objective.constraints.fit_feedthrough
-        return Ports(family.behind(identity / size, identity), D, direct if free_D else None)
+            family, D, sides = family.transposed(), D.T, sides[::-1]
+        direct = np.arange(D.size).reshape(D.shape) if limits.fit_feedthrough else None
+        ports = Ports(family.behind(identity / size, identity), D, direct)
+        if not limits.match_dc:
+            return ports
+        # The gain must be met in a direction that the weights hide, too.
+        unit = self.objective.gain_scale / self._given.gain_scale
+        return ports._replace(metric=unit * np.kron(*map(np.linalg.inv, sides)))
 
     def outward(self, model: Realization, change: Array | None) -> tuple[Realization, Array | None]:
         """The inverse of `inward`, also for a change of D given as (inputs, outputs)."""
@@ -141,14 +149,18 @@ class TargetSpace:
 class ResponseTarget:
     """The `Target` for an objective. One that differs only in its tail can lend it its `space`.
 
+    A DC gain that is to be matched has the weight `penalty`.
+
     Attributes
     ----------
     objective : Objective
         The whitened one.
     """
 
-    def __init__(self, objective: Objective, space: TargetSpace | None = None) -> None:
-        self.space = space or TargetSpace(objective)
+    def __init__(
+        self, objective: Objective, space: TargetSpace | None = None, penalty: float = PENALTY
+    ) -> None:
+        self.space, self.penalty = space or TargetSpace(objective), penalty
         self.objective, kernel = self.space.objective, self.space.kernel
         if space and objective.criterion.tail is not None:
             self.objective = space.objective.with_tail(objective.criterion.tail)
@@ -188,7 +200,7 @@ class ResponseTarget:
         columns = objective.D.size // self.mixed
         if self._constraints:
             gain = objective.gain if space.transposed else objective.gain.T
-            weight = PENALTY * size / objective.gain_scale
+            weight = self.penalty * size / objective.gain_scale
             yield GainRows(gain.reshape(-1, columns) / size, weight, horizon.dc_point)
         if self._free_D and horizon.discrete and horizon.direct:
             yield DirectRows(space.kernel.D if space.kernel else np.eye(1), columns)
