@@ -21,11 +21,12 @@ StructureName = Literal["passive", "rc"]
 FAMILIES: dict[str, type[Family]] = {kind.name: kind for kind in (Passive, RC)}
 
 
-def family_of(structure: Any, outputs: int, inputs: int, discrete: bool) -> Family | None:
-    """The family that the option names, for a system or data with these signals."""
+def family_of(structure: Any, shape: tuple[int, ...], discrete: bool) -> Family | None:
+    """The family that the option names, for a system or data with (outputs, inputs) signals."""
     if structure is None:
         return None
     name = arguments.choice(structure, "structure", tuple(FAMILIES))
+    outputs, inputs = shape
     if outputs != inputs:
         raise ValueError(
             f"structure={name!r} needs a square system, in which each input and its output make a "

@@ -211,7 +211,7 @@ def _time_fits(
     record, labels = as_record(experiments), _labels(experiments, name)
     normalized, scales = record.normalized()
     options = as_fit_options(experiments, normalized, scales, **given)
-    family = family_of(structure, record.outputs, record.inputs, discrete=False)
+    family = family_of(structure, (record.outputs, record.inputs), discrete=False)
     units = scales.time, scales.inputs, scales.outputs
     options = options._replace(family=for_fit(family, options.stable, options.zeros, *units))
     for order in orders or [1]:

@@ -52,7 +52,10 @@ def frequency_fits(
     if zeros is not None and spectrum.dt:
         raise ValueError("zeros is for continuous-time models, but the data have a sampling time")
     given = np.zeros(m) if isinstance(delays, str) else delays
-    stable, family = arguments.flag(stable, "stable"), family_of(structure, p, m, bool(spectrum.dt))
+    stable, family = (
+        arguments.flag(stable, "stable"),
+        family_of(structure, (p, m), bool(spectrum.dt)),
+    )
     family = for_fit(family, stable, zeros, time, np.ones(m), np.full(p, size))
     form = Form(given, isinstance(delays, str), bool(direct), zeros, stable, family)
     numbers = count(spectrum)

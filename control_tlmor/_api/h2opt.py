@@ -256,7 +256,7 @@ def tl_h2opt(
     True
     """
     system, request, start = with_init(sys, r, tol, init)
-    family = family_of(structure, *system.D.shape, system.discrete)
+    family = family_of(structure, system.D.shape, system.discrete)
     intervals = arguments.intervals(tau, system.dt)
     tail = arguments.tail(tail, intervals[-1])
     criterion = options.measure(system, intervals, response, input_weight, output_weight, tail)

@@ -218,8 +218,8 @@ class SampleTarget:
         """The ports, behind the scales of the outputs."""
         m, f = self.record.inputs, len(self.fixed)
         family = family.behind(np.diag(self.weighting.scales), np.eye(m))
-        places = np.arange(f * m)
-        places = places.reshape(f, m) if len(self.weighting.groups) == 1 else places.reshape(m, f).T
+        # Outputs that are weighted differently each have their own block of fixed columns.
+        places = np.arange(f * m).reshape((f, m), order="F" if self.weighting.groups[-1] else "C")
         direct = places[f - m :] if self.structure.feedthrough else None
         return Ports(family if m > 1 else family.transposed(), np.zeros((m, m)), direct)
 

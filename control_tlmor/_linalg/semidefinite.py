@@ -32,11 +32,13 @@ from .floats import EPS, Array
 from .qr import least_squares
 
 # The method ends when the cost is known to this share.
-ACCURACY = 1e-8
-# That takes 10 to 25 iterations, so this many mean that rounding has stalled it.
+ACCURACY = 1e-6
+# That takes 10 to 30 iterations, so this many mean that rounding has stalled it.
 MOST_ITERATIONS = 60
 # A step goes this share of the way to the boundary.
 SAFETY = 0.99
+# The residual is guessed to be the root of the rest, but a guess far too small would jam the steps.
+LEAST_GUESS = 1e-3
 
 
 class SemidefiniteSolution(NamedTuple):
@@ -76,7 +78,7 @@ def semidefinite_least_squares(
     if len(b) == exact or not len(sizes):
         # Nothing is to be fitted, and the guess is taken to meet the exact equations.
         return SemidefiniteSolution(np.diag(np.sqrt(sizes)), 0.0, np.eye(len(b) - exact))
-    path = _Path(A, b, len(b) - exact, sizes)
+    path = _Path(A, b, len(b) - exact, sizes, max(math.sqrt(rest), LEAST_GUESS))
     for _ in range(MOST_ITERATIONS):
         if path.gap <= ACCURACY * (path.z @ path.z + rest) + EPS**2 or not path.advance():
             break
@@ -86,13 +88,14 @@ def semidefinite_least_squares(
 class _Path:
     """The iterate. All matrices but G are in the coordinates where X = Z = diag(`values`)."""
 
-    def __init__(self, A: Array, b: Array, rows: int, sizes: Array) -> None:
-        n = len(sizes)
-        self.G, self.values, self.z = np.diag(np.sqrt(sizes)), np.ones(n), np.zeros(rows)
-        self._A = A * np.sqrt(np.outer(sizes, sizes))
+    def __init__(self, A: Array, b: Array, rows: int, sizes: Array, guess: float) -> None:
+        """Set out from X = diag(`sizes`) and Z = `guess` X⁻¹, for A (equations, n, n) and (n,)."""
+        self.values, self.z = np.full(len(sizes), math.sqrt(guess)), np.zeros(rows)
+        units = np.sqrt(sizes / self.values)
+        self.G, self._A = np.diag(units), A * np.outer(units, units)
         # These are what the primal and the dual equations still lack.
-        self._primal = b - np.trace(self._A, axis1=1, axis2=2)
-        self._dual = -np.eye(n)
+        self._primal = b - np.diagonal(A, axis1=1, axis2=2) @ sizes
+        self._dual = -np.diag(self.values)
         self._soft = np.eye(rows, len(b))
         self._factorize()
 

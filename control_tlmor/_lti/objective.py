@@ -25,6 +25,7 @@ from .criterion import Constraints, Criterion
 from .realization import Realization
 from .response import Response
 from .span import SAME_GAIN, Span
+from .units import fits_in_memory
 from .weights import Weights, at_rest
 
 # A model of the system's numerical order is exact if its relative error is below this.
@@ -83,6 +84,16 @@ class Objective:
     def with_tail(self, tail: float) -> Objective:
         """The objective with another factor after the horizon."""
         return Objective(self.full, self.criterion._replace(tail=tail), self.D, sharing=self)
+
+    @property
+    def dies_out(self) -> bool:
+        """Whether the system and the weights are stable, so that `after` can be measured."""
+        filters = [
+            Response(weight.model, self.horizon) for weight in self.criterion.weights.filters
+        ]
+        return all(part.stable for part in (self.full, *filters)) and fits_in_memory(
+            self.after.full
+        )
 
     @property
     def spans(self) -> list[Span]:

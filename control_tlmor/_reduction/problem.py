@@ -16,7 +16,7 @@ from .._lti.errors import KeptPartError
 from .._lti.objective import Objective
 from .._lti.realization import Realization
 from .._lti.response import Response
-from .._lti.units import Units, fits_in_memory
+from .._lti.units import Units
 from .._sparse.krylov import Summary
 from .rounding import Rounding, warn_if_below_rounding
 
@@ -134,12 +134,9 @@ class Problem:
         """
         criterion, objective = self.criterion, self.objective
         if criterion.tail is None:
-            filters = [Response(w.model, criterion.hull) for w in criterion.weights.filters]
             decays = criterion.constraints.stable or criterion.constraints.family
             wanted = decays and not (criterion.endless or self.projection)
-            if not (wanted and all(part.stable for part in (self.full, *filters))):
-                return None
-            if not fits_in_memory(objective.after.full):
+            if not (wanted and objective.dies_out):
                 return None
         error = objective.after.distance(model, objective.no_change if change is None else change)
         return error * self.unit, objective.after.response.norm * self.unit

@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._host.concurrency import cached_property
-from .._linalg.conjugate_pairs import real_form, to_complex, to_real
+from .._linalg.conjugate_pairs import owners, real_form, to_complex, to_real
 from .._linalg.floats import Array, column_norms
 from .._linalg.qr import triangle
 from .constrained import ConstrainedFit
@@ -27,8 +27,8 @@ class ConstrainedJacobian(Jacobian):
         self.width = self._axes.shape[2]
         self._pairs = np.repeat(fit.modes.pairs, self.width)
         changes, spreads = self._changes()
-        J = fit.unexplained(changes, fit.member.drift(*fit.pair(*self._of_pair())))
-        J = J.reshape(len(J), -1).T
+        drifts = fit.member.drift(*fit.at_ports(*self._of_pair()))
+        J = fit.unexplained(changes, drifts).reshape(len(changes), -1).T
         # The second term keeps a mode that hardly matters from taking an enormous step.
         self.units = np.sqrt(column_norms(J) ** 2 + fit.cost * spreads**2)
         self._J = J / self.units
@@ -64,7 +64,7 @@ class ConstrainedJacobian(Jacobian):
 
     def _of_pair(self) -> tuple[Array, Array]:
         """The derivatives of the modes' A, as (u, r, r), and of their B, as (u, r, inputs)."""
-        pairs, u = self.fit.modes.pairs, len(self._pairs) + np.count_nonzero(self._pairs)
+        pairs, u = self.fit.modes.pairs, len(owners(self._pairs))
         changes = to_complex(np.eye(u), self._pairs).reshape(u, len(pairs), self.width)
         turns = np.einsum("kiw,ukw->uik", self._axes[:, :, 1:], changes[:, :, 1:])
         dB = to_real(turns * self.fit.design.scales, pairs).swapaxes(1, 2)

@@ -8,14 +8,16 @@ A family may have no use for all the states that it is given. `fewest` takes the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 
 from .constrained import ConstrainedFit
 from .fit import Fit
 from .levenberg_marquardt import Cutoff, Descent, descend
 from .moves import removals
-from .search import FLOOR, Search, Seeds
+from .search import FLOOR, Search, Seed, Seeds
 from .target import BREAKDOWNS, Target
 
 # A member is as good as the free model if its error is within this ratio.
@@ -27,6 +29,8 @@ NO_USE = 1.0001
 class ConstrainedSearch(Search):
     """The search on a target with ports. See `Search`.
 
+    `nearly_members` gives any further seeds for an order, which lie close to the family.
+
     Attributes
     ----------
     free : Search
@@ -36,21 +40,39 @@ class ConstrainedSearch(Search):
     kind = ConstrainedFit
 
     def __init__(
-        self, target: Target, seeds: Seeds, maxiter: int, observe: Callable[[Fit], bool]
+        self,
+        target: Target,
+        seeds: Seeds,
+        maxiter: int,
+        observe: Callable[[Fit], bool],
+        nearly_members: Callable[[int], list[Seed]] = lambda _: [],
     ) -> None:
         super().__init__(target, seeds, maxiter, observe)
         self.free = Search(target, seeds, maxiter, lambda _: self._stopped)
+        near = Search(target, lambda order, _: nearly_members(order), maxiter, observe)
+        self._near = cache(lambda order: list(self._members(near.seeded(order, 0))))
         self._bounds: dict[int, float] = {}
 
     def seeded(self, order: int, number: int, error: float | None = None) -> Iterator[Fit]:
-        """The member with the modes of the best free fit, and after round zero the other seeds."""
+        """The members with the modes of the best free fit, and then with those of the seeds."""
         if order not in self.free.best:
             self.free.probe(order)
         if free := self.free.best.get(order):
-            with suppress(*BREAKDOWNS):
-                yield self.kind.first(free.target, free.modes, free.error)
+            for member in self._members([free]):
+                yield member
+                if member.penalized < AS_GOOD * free.penalized:
+                    return
+        yield from self._near(order)
         if number or not free:
-            yield from super().seeded(order, number, error)
+            yield from self._members(self.free.seeded(order, number, error))
+
+    def _members(self, fits: Iterable[Fit]) -> Iterator[Fit]:
+        """The best member with the modes of each free fit, unless that breaks down."""
+        for fit in fits:
+            with suppress(*BREAKDOWNS):
+                member = self.kind.first(fit.target, fit.modes, fit.error)
+                if math.isfinite(member.cost):
+                    yield member
 
     def run(self, wanted: Sequence[int], number: int) -> None:
         """Make the round with this number, first without the constraint and then with it."""

@@ -70,6 +70,9 @@ class Fit:
         The norm of C, for shapes of norm one and data of norm one.
     """
 
+    #: This says that a poor step is due to curvature, which a second solve can correct.
+    smooth = True
+
     def __init__(self, target: Target, modes: Modes, ridge: float, error: float) -> None:
         self.target, self.modes, self.ridge = target, modes, ridge
         self.exponents = target.region.exponents(modes.poles)

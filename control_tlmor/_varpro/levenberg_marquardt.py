@@ -208,7 +208,7 @@ class _Stepper:
 def _corrected(jacobian: Jacobian, trial: Fit, proposal: DampedStep) -> tuple[Fit, Array]:
     """The trial and its step (u,), or better ones that cancel what the linear model missed."""
     new, old = trial.design.regressors, jacobian.fit.design.regressors
-    if not new.shared or new.grid != old.grid:
+    if not trial.smooth or not new.shared or new.grid != old.grid:
         return trial, proposal.step
     # Only the rows that mean the same in both fits can be compared.
     rows = new.shared * len(trial.design.H) // len(new.data.rows)

@@ -30,6 +30,7 @@ import scipy.linalg as la
 
 from ..._linalg.floats import EPS, Array, column_norms, magnitude
 from ..._linalg.lyapunov import lyapunov_factor, lyapunov_solutions
+from ..._linalg.qr import triangle
 from ..._linalg.semidefinite import semidefinite_least_squares
 from ..realization import Realization
 from ..weights import Filter
@@ -131,9 +132,7 @@ class PassiveMember(Member):
 
     def form(self) -> tuple[Realization, Array]:
         """The port-Hamiltonian form, and T (r, r). See `Member`."""
-        r, P = len(self._A), self._energy()
-        # A state that stores less energy than rounding shows is given that much.
-        S = np.linalg.cholesky(P + 4 * r * EPS * np.diag(P.diagonal())).T
+        r, S = len(self._A), _root(self._energy())
         A, L = (_solve_triangular(S, X.T, trans="T").T for X in (S @ self._A, self._K[:r].T))
         # Rounding must not spoil A + Aᵀ = -LᵀL, so the triangle is built from that.
         below, losses = np.tril(A, -1), L.T @ L
@@ -145,9 +144,7 @@ class PassiveMember(Member):
     def _energy(self) -> Array:
         """P (r, r)."""
         K = self._K[: len(self._A)]
-        return np.asarray(
-            lyapunov_solutions(self._A, (K @ K.T)[None], dual=True)[0] if len(K) else self._A
-        )
+        return np.asarray(lyapunov_solutions(self._A, (K @ K.T)[None], dual=True)[0])
 
     def _maps_of_unknowns(self, free_D: bool) -> Array:
         """The matrices (unknowns, n, n) whose products with X are y, in the orthonormal state."""
@@ -156,9 +153,7 @@ class PassiveMember(Member):
         # The entry (i, j) of P B is the product of P with this term, and so of X with its Gramian.
         terms = np.einsum("ia,bj->ijab", np.eye(r), self._B).reshape(r * m, r, r)
         maps[: r * m, :r, :r] = lyapunov_solutions(self._A, terms)
-        maps[: r * m, :r, r:] = np.einsum("ia,jb->ijab", np.eye(r), self._W).reshape(
-            r * m, r, n - r
-        )
+        maps[: r * m, :r, r:] = np.kron(np.eye(r), self._W).reshape(r * m, r, n - r)
         if free_D:
             maps[r * m :, r:, r:] = np.eye(m * m).reshape(-1, m, m) / 2
         return np.asarray((maps + maps.swapaxes(1, 2)) / 2)
@@ -169,6 +164,13 @@ class PassiveMember(Member):
         sizes, r = 1 / column_norms(responses), len(self._A)
         sizes[r:] = sizes[r:] + 2 * abs(misfit.D.diagonal()) if misfit.free else 1
         return np.asarray(sizes)
+
+
+def _root(P: Array) -> Array:
+    """The upper triangular S (r, r) with P = SᵀS. An energy that rounding hides gets that size."""
+    units = np.sqrt(abs(P.diagonal()))
+    values, V = np.linalg.eigh((P + P.T) / 2 / units / units[:, None])
+    return triangle(np.sqrt(values.clip(EPS))[:, None] * V.T * units)
 
 
 def _factor(S: Array) -> Array:

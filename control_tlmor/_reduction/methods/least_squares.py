@@ -18,7 +18,6 @@ from ..._lti.errors import LimitError
 from ..._lti.realization import Realization
 from ..._lti.response import Response
 from ..._varpro import moves
-from ..._varpro.constrained_search import search_on
 from ..._varpro.fit import Fit
 from ..._varpro.levenberg_marquardt import Descent, descend
 from ..._varpro.modes import modes_of
@@ -55,7 +54,7 @@ class LeastSquares(Reducer):
         self._starts, self._target = starts, starts.target
         self._effort, self._maxiter, self._rtol = effort, maxiter, rtol
         self._floor = max(FLOOR * self.objective.size, 4 * self.objective.noise)
-        self._search = search_on(self._target, self._seeds, maxiter, self._observe)
+        self._search = self._new_search()
         self._records: dict[int, OrderRecord] = {}
 
     def one(self, order: int) -> Outcome:
@@ -95,16 +94,21 @@ class LeastSquares(Reducer):
             outcome = smaller
         return outcome
 
+    def _new_search(self) -> Search:
+        return Search(self._target, self._seeds, self._maxiter, self._observe)
+
     def _seeds(self, order: int, number: int) -> list[Seed]:
         """The truncations and, in the first round, the minima for neighbouring tails."""
         seeds, tail = self._starts.seeds(order, number), self.objective.criterion.tail
         if number == 1 and tail:
-            seeds += [partial(self._for_tail, order, tail * ratio) for ratio in TAIL_RATIOS]
+            seeds += [
+                partial(self._rough, self._starts.with_tail(tail * ratio), order)
+                for ratio in TAIL_RATIOS
+            ]
         return seeds
 
-    def _for_tail(self, order: int, tail: float) -> Realization:
-        """A rough minimum for another tail, in the target's coordinates."""
-        starts = self._starts.with_tail(tail)
+    def _rough(self, starts: Starts, order: int) -> Realization:
+        """A rough minimum for the starts of another tail, in the target's coordinates."""
         search = Search(starts.target, starts.seeds, self._maxiter, lambda _: self.observer.stopped)
         search.probe(order)
         if order not in search.best:

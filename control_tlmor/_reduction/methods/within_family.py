@@ -12,8 +12,10 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from functools import partial
 from typing import cast
 
+from ..._host.concurrency import cached_property
 from ..._linalg.floats import Array
 from ..._lti.realization import Realization
 from ..._varpro.constrained import ConstrainedFit
@@ -21,6 +23,7 @@ from ..._varpro.constrained_search import ConstrainedSearch, fewest
 from ..._varpro.fit import Fit
 from ..._varpro.levenberg_marquardt import Descent, descend
 from ..._varpro.modes import modes_of
+from ..._varpro.search import Seed
 from ..._varpro.target import BREAKDOWNS
 from ..target.response_target import ResponseTarget
 from .least_squares import LeastSquares
@@ -31,6 +34,8 @@ from .starts import Starts
 FAR_BELOW = 0.1
 # They stall if two more states leave more than this share of the error.
 STALLED = 0.95
+# A free model leaves the family mostly after the horizon, so the one with this tail is a seed.
+SEED_TAIL = 0.1
 # The search gives a DC gain the first of these weights, and the others follow until it is met.
 PENALTIES = (1e1, 1e2, 1e3, 1e5, 1e7)
 # It is met if it is missed by this share.
@@ -99,6 +104,23 @@ class WithinFamily(LeastSquares):
             if stalled and self._probed(order) < max(FAR_BELOW * tolerance, self._floor):
                 break
         return min(outcomes, key=lambda outcome: outcome.reported)
+
+    def _new_search(self) -> ConstrainedSearch:
+        return ConstrainedSearch(
+            self._target, self._seeds, self._maxiter, self._observe, self._nearly_members
+        )
+
+    def _nearly_members(self, order: int) -> list[Seed]:
+        """A free model that follows the system after the horizon too, and so shares its physics."""
+        return [partial(self._rough, self._tailed, order)] if self._tailed else []
+
+    @cached_property
+    def _tailed(self) -> Starts | None:
+        """The starts with a tail, if the objective can have one."""
+        objective = self.objective
+        if objective.horizon.infinite or not objective.dies_out:
+            return None
+        return Starts(objective.with_tail(SEED_TAIL), None, stable=True)
 
     def _probed(self, order: int) -> float:
         """The error of a free model, which no member goes below."""
