@@ -75,6 +75,8 @@ def _past_limit(error: errors.LimitError) -> str:
             )
         case "order":
             return f"r = {size} is past the limit of tl_h2opt, {limit}: use tl_balred"
+        case "member":
+            return f"r = {size} is past the limit for this structure, {limit}: lower r"
         case "unknowns":
             return (
                 f"method='bfgs' has {size:,} unknowns at this order, and its limit is {limit:,}: "

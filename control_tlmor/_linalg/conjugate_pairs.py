@@ -25,13 +25,14 @@ def to_complex(columns: Array, pairs: Array) -> Array:
 
 
 def real_form(values: Array, pairs: Array) -> Array:
-    """The real matrix (r, r) that multiplies by complex (k,) values, given the mask (k,)."""
-    matrix = np.diag(np.concatenate([values.real, values.real[pairs]]))
-    real_parts = np.flatnonzero(pairs)
-    imaginary_parts = np.arange(len(pairs), len(matrix))
-    matrix[imaginary_parts, real_parts] = values.imag[pairs]
-    matrix[real_parts, imaginary_parts] = -values.imag[pairs]
-    return matrix
+    """The real matrices (..., r, r) that multiply by complex (..., k) values, given the mask."""
+    owner, k = owners(pairs), len(pairs)
+    states = np.arange(len(owner))
+    matrices = np.zeros((*values.shape[:-1], len(owner), len(owner)))
+    matrices[..., states, states] = values.real[..., owner]
+    matrices[..., states[k:], owner[k:]] = values.imag[..., pairs]
+    matrices[..., owner[k:], states[k:]] = -values.imag[..., pairs]
+    return matrices
 
 
 def owners(pairs: Array) -> Array:

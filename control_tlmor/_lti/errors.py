@@ -60,6 +60,6 @@ class GrowthError(ImpossibleError):
 class LimitError(ImpossibleError):
     """A size is past a limit of time or memory."""
 
-    quantity: Literal["bytes", "order", "unknowns", "channels"]
+    quantity: Literal["bytes", "order", "member", "unknowns", "channels"]
     size: float
     limit: int

@@ -27,6 +27,7 @@ class ConstrainedFit(Fit):
 
     Attributes
     ----------
+    equations : Equations
     member : Member
     states : (r,) array
         The order of the states in the member, where the two of each pair are neighbours.
@@ -39,15 +40,15 @@ class ConstrainedFit(Fit):
         super().__init__(target, modes, ridge, error)
         assert target.ports is not None
         self.ports, self.states = target.ports, np.argsort(owners(modes.pairs), kind="stable")
-        self._equations = equations = Equations(self, self.ports.metric)
+        self.equations = equations = Equations(self, self.ports.metric)
         self._placing, start, others = self._unknowns()
         self._eliminating = complement(equations.R[:, others])
-        inside, outside = equations.split(equations.data - equations.X @ start)
+        inside = equations.inside - equations.R @ start
 
         misfit = Misfit(
             M=self._eliminating @ equations.R @ self._placing,
             b=self._eliminating @ inside,
-            rest=outside @ outside + self.design.remainder,
+            rest=magnitude(equations.outside) ** 2 + self.design.remainder,
             light=equations.light @ self._placing,
             D=self.ports.D,
             free=self.ports.direct is not None,
@@ -58,15 +59,14 @@ class ConstrainedFit(Fit):
 
         unknowns = self._placing @ self.member.y
         unknowns[others] = best_values(equations.R[:, others], inside - equations.R @ unknowns)
-        unknowns += start
-        residual = equations.data - equations.X @ unknowns
-        solution, self._fixed = np.split(unknowns, [self.solution.size])
-        self._measure(solution.reshape(self.solution.shape), residual.reshape(self.residual.shape))
+        residual = equations.outside + equations.in_rows(inside - equations.R @ unknowns)
+        solution, self._fixed = np.split(start + unknowns, [self.solution.size])
+        self._measure(solution.reshape(self.solution.shape), residual)
 
     @property
     def violation(self) -> float:
         """The norm of the residual in the heavy rows."""
-        return magnitude(self.residual.ravel()[: self._equations.heavy])
+        return magnitude(self.residual.ravel()[: len(self.ports.metric)])
 
     @property
     def idle(self) -> list[int]:
@@ -99,17 +99,22 @@ class ConstrainedFit(Fit):
         more = self.target.inputs - m
         return Prospects(np.pad(directions @ to_inputs, ((0, 0), (0, more))), gains)
 
-    def unexplained(self, changes: Array, drifts: Array | None = None) -> Array:
-        """What is left of changes (j, rows, sides) of the model when the member follows them.
+    def unexplained(self, changes: Array) -> Array:
+        """What is left of changes (j, rows, sides) of the model when the member follows them."""
+        parts = map(self.equations.split, changes)
+        return np.array(
+            [left + self.equations.in_rows(self.resisted(inside.ravel())) for inside, left in parts]
+        )
 
-        It sets out from any `drifts` (j, unknowns of the member) that keep it in the family.
+    def resisted(self, changes: Array, drifts: Array | None = None) -> Array:
+        """The same for changes (coordinates, j) that lie in the coordinates of the equations.
+
+        The member sets out from any `drifts` (j, unknowns of y) that keep it in the family.
         """
-        equations = self._equations
-        inside, outside = equations.split(equations.weighted(changes.reshape(len(changes), -1).T))
+        changes = self.equations.weighted(changes)
         if drifts is not None:
-            inside += equations.R @ self._placing @ drifts.T
-        resisted = equations.in_rows(self.member.resistance @ (self._eliminating @ inside))
-        return np.reshape((outside + resisted).T, changes.shape)
+            changes += self.equations.R @ (self._placing @ drifts.T)
+        return np.asarray(self.member.resistance @ (self._eliminating @ changes))
 
     def at_ports(self, A: Array, B: Array) -> tuple[Array, Array]:
         """The modes' A (..., r, r) and B (..., r, inputs), or changes, as the family sees them."""
@@ -118,12 +123,11 @@ class ConstrainedFit(Fit):
 
     def _slopes(self, design: Design) -> Array:
         """How fast the error falls with the residue (c, inputs, outputs) of each candidate."""
-        k, data, heavy = len(self.exponents), design.regressors.data, self._equations.heavy
+        k, data, heavy = len(self.exponents), design.regressors.data, len(self.ports.metric)
         # The design may have other rows than the fit's, so the residual is formed again.
-        amplitudes = self.amplitudes * (self.design.scales / design.scales[:k])[:, None]
-        residues = self.modes.directions[:, None, :, None] * amplitudes[:, None, None]
-        residual = np.ravel(data.whole - data.fixed @ self.fixed_coefficients())
-        residual -= design.responses(residues).real.sum(axis=(1, 2))
+        directions = self.modes.directions * (self.design.scales / design.scales[:k])[:, None]
+        model = design.unprojected(directions, self.modes.pairs) @ self.solution
+        residual = np.ravel(data.whole - data.fixed @ self.fixed_coefficients()) - model.ravel()
         residual[:heavy] = self.ports.metric.T @ self.ports.metric @ residual[:heavy]
         return np.asarray(np.nan_to_num(design.correlations(residual)[k:]))
 
@@ -138,7 +142,7 @@ class ConstrainedFit(Fit):
         """
         (family, D, direct, _), (r, p) = self.ports, self.coefficients.shape
         m, to_outputs = len(D), np.linalg.inv(family.outputs)
-        start = np.zeros(self._equations.X.shape[1])
+        start = np.zeros(self.equations.R.shape[1])
         placing = np.zeros((len(start), r * m + (0 if direct is None else m * m)))
         of_C = np.ravel(p * self.states[:, None] + np.arange(m))
         placing[of_C, : r * m] = np.kron(np.eye(r), to_outputs)

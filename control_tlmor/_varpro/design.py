@@ -122,17 +122,21 @@ class Design(ABC):
         return np.asarray(products / self._norms[:, None, None])
 
     def responses(self, residues: Array, slopes: bool = False) -> Array:
-        """The shapes, or their slopes, for residues (k, j, m, p): as (entries of the data, k, j).
+        """The shapes or their slopes (rows, k, j) on one side of H, for residues (k, j, m, width).
 
         Nothing is taken from them for the fixed columns.
         """
-        (k, j), (rows, columns) = residues.shape[:2], self.regressors.data.rows.shape
-        vectors = residues.reshape(k, j, self._probe.shape[1], columns).transpose(0, 2, 3, 1)
-        vectors = (
-            vectors.reshape(k, self._probe.shape[1], columns * j) / self._norms[:k, None, None]
-        )
-        shapes = self.regressors.combine(vectors, slopes).reshape(rows, k, columns, j)
-        return shapes.swapaxes(1, 2).reshape(rows * columns, k, j)
+        (k, j), mixed = residues.shape[:2], self._probe.shape[1]
+        unmixed = self._inputs * self.width // mixed
+        vectors = residues.reshape(k, j, mixed, unmixed).transpose(0, 2, 3, 1)
+        vectors = vectors.reshape(k, mixed, unmixed * j) / self._norms[:k, None, None]
+        shapes = self.regressors.combine(vectors, slopes)
+        return shapes.reshape(len(shapes), k, unmixed, j).swapaxes(1, 2).reshape(len(self.H), k, j)
+
+    def unprojected(self, directions: Array, pairs: Array) -> Array:
+        """X (rows, r width) as in `matrix`, with nothing taken from it for the fixed columns."""
+        shapes = self.responses(directions[:, None, :, None] * np.eye(self.width)[:, None])
+        return to_real(shapes.reshape(len(shapes), -1), np.repeat(pairs, self.width))
 
     def spreads(self) -> Array:
         """The norm (k,) of each shape's derivative by its exponent: how long the mode lasts."""

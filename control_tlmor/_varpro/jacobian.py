@@ -89,6 +89,10 @@ class Jacobian:
     @cached_property
     def triangle(self) -> Array:
         """The R factor (u, u) of J, which has the digits that JᵀJ loses."""
+        return self._factor()
+
+    def _factor(self) -> Array:
+        """The R factor (u, u) of the columns of rank one."""
         w = to_complex(triangle(self._W), self._pairs)
         # Any orthonormal basis of the outputs will do, and this one has at most r columns.
         amplitudes = to_real(self._amplitudes[:: self.width].T, self.fit.modes.pairs)

@@ -32,7 +32,7 @@ class StepPath:
         self._modes, self._axes = modes, axes
         self._injection: tuple[Array, Array] | None = None
         _, m, width = axes.shape
-        if width == m:
+        if width == m and (region.speed or m == 1):
             with suppress(np.linalg.LinAlgError):
                 self._injection = _injection(modes, axes, region.right_of(modes.poles))
 

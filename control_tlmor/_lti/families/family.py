@@ -95,6 +95,8 @@ class Family(ABC):
     oscillates: ClassVar[bool]
     #: A pole decays by at least this share of the fastest that is admissible.
     margin: ClassVar[float]
+    #: The cost of finding a member sets this limit on the order.
+    highest_order: ClassVar[int]
 
     def behind(self, left: Array, right: Array) -> Family:
         """The family of the models `left` (m, m) G `right` (m, m), for G in this one."""

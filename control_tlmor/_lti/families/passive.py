@@ -56,6 +56,8 @@ class Passive(Family):
     oscillates = True
     # The Lyapunov equations are singular for a pole on the axis.
     margin = 1e-14
+    # One member costs about r⁴ m² operations, and a descent needs hundreds.
+    highest_order = 100
 
     def best(self, A: Array, B: Array, misfit: Misfit) -> Member:
         """The best member with a modal A (r, r) and B (r, m). See `Family`."""

@@ -38,6 +38,7 @@ class RC(Family):
     noun = "RC model"
     oscillates = False
     margin = 0.0
+    highest_order = 500
 
     def best(self, A: Array, B: Array, misfit: Misfit) -> Member:
         """The best member with a diagonal A (r, r) and B (r, m). See `Family`."""

@@ -17,6 +17,8 @@ from typing import cast
 
 from ..._host.concurrency import cached_property
 from ..._linalg.floats import Array
+from ..._lti.errors import LimitError
+from ..._lti.families.family import Family
 from ..._lti.realization import Realization
 from ..._varpro.constrained import ConstrainedFit
 from ..._varpro.constrained_search import ConstrainedSearch, fewest
@@ -93,6 +95,7 @@ class WithinFamily(LeastSquares):
 
     def smallest(self, tolerance: float, limit: int) -> Outcome:
         """Go up from the order that a free model needs, for as long as there is hope."""
+        limit = min(limit, self._highest)
         lowest = min(self.objective.least_order(tolerance), limit)
         first = self._first_within(tolerance, lowest, self._starts.truncation.useful(limit))
         outcomes: list[Outcome] = []
@@ -104,6 +107,10 @@ class WithinFamily(LeastSquares):
             if stalled and self._probed(order) < max(FAR_BELOW * tolerance, self._floor):
                 break
         return min(outcomes, key=lambda outcome: outcome.reported)
+
+    @property
+    def _highest(self) -> int:
+        return cast(Family, self.objective.constraints.family).highest_order
 
     def _new_search(self) -> ConstrainedSearch:
         return ConstrainedSearch(
@@ -130,6 +137,8 @@ class WithinFamily(LeastSquares):
 
     def _useful(self, order: int) -> int:
         """The order, unless a lower one is exact. A member can need more states than the system."""
+        if order > self._highest:
+            raise LimitError("member", order, self._highest)
         enough = super()._useful(order)
         return enough if enough == order or self.is_noise(self._record(enough).best) else order
 
