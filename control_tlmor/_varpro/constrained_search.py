@@ -51,7 +51,7 @@ class ConstrainedSearch(Search):
         self.free = Search(target, seeds, maxiter, lambda _: self._stopped)
         near = Search(target, lambda order, _: nearly_members(order), maxiter, observe)
         self._near = cache(lambda order: list(self._members(near.seeded(order, 0))))
-        self._bounds: dict[int, float] = {}
+        self._free_rounds: set[tuple[int, ...]] = set()
 
     def seeded(self, order: int, number: int, error: float | None = None) -> Iterator[Fit]:
         """The members with the modes of the best free fit, and then with those of the seeds."""
@@ -76,13 +76,18 @@ class ConstrainedSearch(Search):
 
     def run(self, wanted: Sequence[int], number: int) -> None:
         """Make the round with this number, first without the constraint and then with it."""
-        self.free.run(wanted, number)
-        self._bounds = {order: fit.penalized for order, fit in self.free.best.items()}
+        self.run_free(wanted, number)
         super().run(wanted, number)
 
+    def run_free(self, wanted: Sequence[int], number: int) -> None:
+        """Make that round without the constraint, unless it has been made."""
+        if (number, *wanted) not in self._free_rounds:
+            self._free_rounds.add((number, *wanted))
+            self.free.run(wanted, number)
+
     def _is_open(self, order: int) -> bool:
-        best = self.best.get(order)
-        is_done = best is not None and best.penalized < AS_GOOD * self._bounds.get(order, 0)
+        best, free = self.best.get(order), self.free.best.get(order)
+        is_done = best and free and best.penalized < AS_GOOD * free.penalized
         return not is_done and super()._is_open(order)
 
 

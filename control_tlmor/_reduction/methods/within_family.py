@@ -117,6 +117,13 @@ class WithinFamily(LeastSquares):
             self._target, self._seeds, self._maxiter, self._observe, self._nearly_members
         )
 
+    def _first_seed(self, order: int, start: Outcome) -> Fit:
+        """The best seed. A whole round of the free search costs less than a poor one would."""
+        if order and not self._starts.chosen:
+            self._search.free.probe(order)
+            self._search.run_free([order], 1)
+        return super()._first_seed(order, start)
+
     def _nearly_members(self, order: int) -> list[Seed]:
         """A free model that follows the system after the horizon too, and so shares its physics."""
         return [partial(self._rough, self._tailed, order)] if self._tailed else []
