@@ -33,7 +33,9 @@ from .qr import least_squares
 
 # The method ends when the cost is known to this share.
 ACCURACY = 1e-6
-# That takes 10 to 30 iterations, so this many mean that rounding has stalled it.
+# The resistance is taken where the cost is known to this share.
+FORESIGHT = 0.03
+# The whole takes 10 to 30 iterations, so this many mean that rounding has stalled it.
 MOST_ITERATIONS = 60
 # A step goes this share of the way to the boundary.
 SAFETY = 0.99
@@ -51,12 +53,16 @@ class SemidefiniteSolution(NamedTuple):
         How far the cost may be above the least.
     resistance : (rows, rows) array
         If b changes a little, z changes by the square of this symmetric matrix times as much. It
-        is zero in the directions that X can follow, and one in those that leave the cone.
+        is near zero in the directions that X can follow, and near one in those that leave the
+        cone. It is taken early on the path, where a boundary that is only nearby is felt too.
+    pull : (rows,) array
+        What the resistance turns into z.
     """
 
     K: Array
     gap: float
     resistance: Array
+    pull: Array
 
 
 class _Step(NamedTuple):
@@ -75,18 +81,25 @@ def semidefinite_least_squares(
     The `sizes` (n,) are a guess of X's diagonal that is not far too small. The accuracy refers to
     the cost plus the `rest`.
     """
-    if len(b) == exact or not len(sizes):
+    rows = len(b) - exact
+    if not rows or not len(sizes):
         # Nothing is to be fitted, and the guess is taken to meet the exact equations.
-        return SemidefiniteSolution(np.diag(np.sqrt(sizes)), 0.0, np.eye(len(b) - exact))
-    path = _Path(A, b, len(b) - exact, sizes, max(math.sqrt(rest), LEAST_GUESS))
-    for _ in range(MOST_ITERATIONS):
-        if path.gap <= ACCURACY * (path.z @ path.z + rest) + EPS**2 or not path.advance():
-            break
-    return SemidefiniteSolution(path.G * np.sqrt(path.values), path.gap, path.resistance())
+        return SemidefiniteSolution(np.diag(np.sqrt(sizes)), 0.0, np.eye(rows), b[:rows])
+    path = _Path(A, b, rows, sizes, max(math.sqrt(rest), LEAST_GUESS))
+    path.follow(FORESIGHT, rest)
+    U, values, _ = np.linalg.svd(path.Qz, full_matrices=False)
+    path.follow(ACCURACY, rest)
+    # This takes from z what the rest of the path would have.
+    z = path.Qz @ (path.z @ path.Qz)
+    pull = U @ (z @ U / values.clip(EPS))
+    return SemidefiniteSolution(path.G * np.sqrt(path.values), path.gap, U * values @ U.T, pull)
 
 
 class _Path:
-    """The iterate. All matrices but G are in the coordinates where X = Z = diag(`values`)."""
+    """The iterate. All matrices but G are in the coordinates where X = Z = diag(`values`).
+
+    `Qz` (rows, equations) is the part that belongs to z of an orthonormal basis of the steps.
+    """
 
     def __init__(self, A: Array, b: Array, rows: int, sizes: Array, guess: float) -> None:
         """Set out from X = diag(`sizes`) and Z = `guess` X⁻¹, for A (equations, n, n) and (n,)."""
@@ -104,6 +117,12 @@ class _Path:
         """How far the cost may be above the least."""
         lacking = self._primal[: len(self.z)]
         return float(2 * self.values @ self.values + lacking @ lacking + 2 * abs(lacking @ self.z))
+
+    def follow(self, accuracy: float, rest: float) -> None:
+        """Go on until the cost plus the rest is known to this share."""
+        for _ in range(MOST_ITERATIONS):
+            if self.gap <= accuracy * (self.z @ self.z + rest) + EPS**2 or not self.advance():
+                return
 
     def advance(self) -> bool:
         """Take one step, or say that rounding forbids it."""
@@ -124,18 +143,13 @@ class _Path:
         self._factorize()
         return True
 
-    def resistance(self) -> Array:
-        """See `SemidefiniteSolution`. The shape is (rows, rows)."""
-        U, values, _ = np.linalg.svd(self._Qz, full_matrices=False)
-        return np.asarray(U * values @ U.T)
-
     def _factorize(self) -> None:
         """Factorise the equations of a step, whose unknowns are the changes of X and of z."""
         upper, factors, _ = _packing(len(self.values))
         packed = self._A.reshape(len(self._A), -1)[:, upper] * factors
         equations = np.concatenate([packed, self._soft.T], axis=1).T
         Q, R, *_ = least_squares(equations, equations[:, :0])
-        self._Qx, self._Qz = Q[: len(upper)], Q[len(upper) :]
+        self._Qx, self.Qz = Q[: len(upper)], Q[len(upper) :]
         self._toward_primal = lapack.dtrtrs(R, self._primal, trans=1)[0]
 
     def _step(self, total: Array) -> _Step:
@@ -144,7 +158,7 @@ class _Path:
         free = total - self._dual
         coordinates = self._toward_primal - (free.ravel()[upper] * factors) @ self._Qx
         X = free + (self._Qx @ coordinates / factors)[places]
-        return _Step(X, total - X, self._Qz @ coordinates)
+        return _Step(X, total - X, self.Qz @ coordinates)
 
     def _longest(self, step: _Step) -> float:
         """The multiple of a step at which X or Z becomes singular."""

@@ -69,6 +69,11 @@ class ConstrainedFit(Fit):
         return magnitude(self.residual.ravel()[: len(self.ports.metric)])
 
     @property
+    def pull(self) -> Array:
+        """The array (rows + columns, sides) whose products with the Jacobian are the gradient."""
+        return np.asarray(self.equations.outside + self.equations.in_rows(self.member.pull))
+
+    @property
     def idle(self) -> list[int]:
         """The modes that have no amplitude at all."""
         return list(np.flatnonzero(~self.amplitudes.any(axis=1)))

@@ -47,7 +47,7 @@ class ConstrainedJacobian(Jacobian):
         self.units = self._scales = np.sqrt(abs(gram.diagonal()) + least)
         self._resisted = resisted / self.units
         self.normal = gram / self.units / self.units[:, None]
-        self.gradient = self.transposed_times(fit.residual)
+        self.gradient = self.transposed_times(fit.pull)
 
     def transposed_times(self, residual: Array) -> Array:
         """Jᵀ times a residual (rows, sides), as (u,)."""

@@ -17,7 +17,7 @@ from .constrained import ConstrainedFit
 from .fit import Fit
 from .levenberg_marquardt import Cutoff, Descent, descend
 from .moves import removals
-from .search import FLOOR, Search, Seed, Seeds
+from .search import AHEAD, FLOOR, Search, Seed, Seeds
 from .target import BREAKDOWNS, Target
 
 # A member is as good as the free model if its error is within this ratio.
@@ -49,22 +49,37 @@ class ConstrainedSearch(Search):
     ) -> None:
         super().__init__(target, seeds, maxiter, observe)
         self.free = Search(target, seeds, maxiter, lambda _: self._stopped)
-        near = Search(target, lambda order, _: nearly_members(order), maxiter, observe)
-        self._near = cache(lambda order: list(self._members(near.seeded(order, 0))))
+        self._near = Search(target, lambda order, _: nearly_members(order), maxiter, observe)
+        self._near_fits = cache(lambda order: list(self._near.seeded(order, 0)))
         self._free_rounds: set[tuple[int, ...]] = set()
+        # These are the members that have come from the best free fits and from those seeds.
+        self._favourites: dict[Fit, list[Fit]] = {}
 
     def seeded(self, order: int, number: int, error: float | None = None) -> Iterator[Fit]:
         """The members with the modes of the best free fit, and then with those of the seeds."""
         if order not in self.free.best:
             self.free.probe(order)
         if free := self.free.best.get(order):
-            for member in self._members([free]):
-                yield member
-                if member.penalized < AS_GOOD * free.penalized:
-                    return
-        yield from self._near(order)
+            members = self._favoured(free)
+            yield from members
+            if any(member.penalized < AS_GOOD * free.penalized for member in members):
+                return
+        for fit in self._near_fits(order):
+            yield from self._favoured(fit)
         if number or not free:
             yield from self._members(self.free.seeded(order, number, error))
+
+    def _favoured(self, fit: Fit) -> list[Fit]:
+        """The member, if any, for a free fit that is a favourite."""
+        if fit not in self._favourites:
+            self._favourites[fit] = list(self._members([fit]))
+        return self._favourites[fit]
+
+    def _cutoff(self, start: Fit, best: float, patient: bool) -> Cutoff:
+        """A favourite may start far from the family and still end best, so it gets more time."""
+        if not patient and [start] in self._favourites.values():
+            return Cutoff(best, back=2, ahead=2 * AHEAD)
+        return super()._cutoff(start, best, patient)
 
     def _members(self, fits: Iterable[Fit]) -> Iterator[Fit]:
         """The best member with the modes of each free fit, unless that breaks down."""

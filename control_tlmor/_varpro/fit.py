@@ -117,6 +117,11 @@ class Fit:
         return to_complex(self.coefficients.T, self.modes.pairs).conj().T
 
     @property
+    def pull(self) -> Array:
+        """The array (rows + columns, sides) whose products with the Jacobian are the gradient."""
+        return self.residual
+
+    @property
     def idle(self) -> list[int]:
         """The modes that a constraint leaves without an amplitude."""
         return []

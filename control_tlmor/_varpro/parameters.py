@@ -55,7 +55,7 @@ class ParametricJacobian(Jacobian):
         own = self._columns @ self._columns.T
         self.normal = np.block([[self._of_modes.normal, crossed.T], [crossed, own]])
         self.units = np.concatenate([self._of_modes.units, scales])
-        self.gradient = np.append(self._of_modes.gradient, self._columns @ fit.residual.ravel())
+        self.gradient = np.append(self._of_modes.gradient, self._columns @ fit.pull.ravel())
 
     def transposed_times(self, residual: Array) -> Array:
         """Jᵀ times a residual (rows, sides), as (u + q,)."""

@@ -177,11 +177,16 @@ class Search:
             return
         costs.append(start.cost)
         best = self.best[order].penalized if order in self.best else math.inf
-        cutoff = Cutoff(best) if patient else Cutoff(WORTH * best, back=1, ahead=AHEAD)
         with suppress(*BREAKDOWNS):
-            fit = descend(start, self._steps, SHORT_RTOL, self._watch, cutoff).fit
+            fit = descend(
+                start, self._steps, SHORT_RTOL, self._watch, self._cutoff(start, best, patient)
+            ).fit
             if fit.penalized < (1 - LEAST_GAIN) * best:
                 self.offer(fit)
+
+    def _cutoff(self, start: Fit, best: float, patient: bool) -> Cutoff:
+        """When the descent from a start gives up, given the best error so far."""
+        return Cutoff(best) if patient else Cutoff(WORTH * best, back=1, ahead=AHEAD)
 
     def _is_open(self, order: int) -> bool:
         """Whether there is any reason to go on at an order."""

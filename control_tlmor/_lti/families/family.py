@@ -56,11 +56,14 @@ class Member(ABC):
     resistance : (rows, rows) array
         What is left of a small change of b once the member has followed it, as far as it can. The
         matrix is symmetric, and the norm that it leaves includes the curvature of the family.
+    pull : (rows,) array
+        What the resistance turns into the residual b - M y.
     """
 
     y: Array
     gap: float
     resistance: Array
+    pull: Array
 
     @abstractmethod
     def drift(self, dA: Array, dB: Array) -> Array:

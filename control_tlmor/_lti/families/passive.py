@@ -106,7 +106,7 @@ class PassiveMember(Member):
         fixed, values = _identity_equations(r, 0 if misfit.free else self._W.shape[1])
         if len(fixed):
             equations, b = np.concatenate([equations, fixed]), np.concatenate([b, values])
-        self._K, self.gap, resistance = semidefinite_least_squares(
+        self._K, self.gap, resistance, self.pull = semidefinite_least_squares(
             equations, b, len(fixed), self._sizes(misfit), misfit.rest
         )
         self.resistance = resistance @ others

@@ -104,8 +104,11 @@ class RCMember(Member):
         columns = M @ rays
         weights, self.miss = _nonnegative(columns, misfit.b)
         self.y, self._weights = rays @ weights, weights[:r]
-        self.gap = joint.gap if joint else 0.0
-        self.resistance = joint.resistance if joint else complement(columns[:, weights > 0])
+        if joint:
+            _, self.gap, self.resistance, self.pull = joint
+        else:
+            self.gap, self.resistance = 0.0, complement(columns[:, weights > 0])
+            self.pull = misfit.b - M @ self.y
 
     def drift(self, dA: Array, dB: Array) -> Array:
         """The changes (u, unknowns) of y with the weights held, for dA (u, r, r), dB (u, r, m)."""
