@@ -146,11 +146,12 @@ def rc_network(
     ([0.5, 0.1667], [1.0, 4.0])
     """
     form = arguments.choice(form, "form", ("foster", "cauer"))
+    admittance = arguments.flag(admittance, "admittance")
     realization, D = _one_port(model)
     with computing():
-        if arguments.flag(admittance, "admittance"):
+        if admittance:
             realization, D = _inverse(realization, D)
-        fractions, D = _impedance(partial_fractions(realization), D)
+        fractions, D = _impedance(partial_fractions(realization), D, admittance)
         R, C = foster(fractions) if form == "foster" else cauer(fractions)
     _require_representable(Elements(R, C), fractions)
     if D:
@@ -188,8 +189,10 @@ def _inverse(model: Realization, D: float) -> tuple[Realization, float]:
     return Realization(A - B @ C / D, B / D, -C / D), 1 / D
 
 
-def _impedance(fractions: Fractions, D: float) -> tuple[Fractions, float]:
+def _impedance(fractions: Fractions | None, D: float, inverted: bool) -> tuple[Fractions, float]:
     """The fractions and D with the sign of an RC impedance, if they can have it."""
+    if fractions is None:
+        raise ValueError(f"the model is no RC network: it has a multiple pole. {REMEDY}")
     poles, residues = fractions
     if len(wrong := poles[(poles.imag != 0) | (poles.real > 0)]):
         pole = wrong[0] if wrong[0].imag else wrong[0].real
@@ -204,6 +207,8 @@ def _impedance(fractions: Fractions, D: float) -> tuple[Fractions, float]:
     sign = np.sign(residues[0] if len(residues) else D)
     if not sign:
         raise ValueError("the model is zero, and so has no network")
+    if sign * D < 0 and inverted:
+        raise ValueError("the model is no RC admittance but an impedance: leave admittance unset")
     if sign * D < 0:
         raise ValueError(
             f"the model is no RC impedance: its D, {D:.4g}, and its residues have opposite signs. "

@@ -55,7 +55,7 @@ def region_of(record: Record, structure: Structure, hints: Array, in_loop: bool)
         # Feedback can hold a mode that grows by any amount, and then it is simulated backward.
         highest = max(MOST_GROWTH, 1 / usual)
     hints = np.r_[hints[abs(hints) > 1], -0.4, max(-0.5 / least, lowest)]
-    return Region(1.0, 0.1, lowest, highest, math.pi / usual, hints).of_family(structure.family)
+    return Region(1.0, 0.1, lowest, highest, math.pi / usual, hints)
 
 
 class SampleTarget:

@@ -35,6 +35,8 @@ POLE_ROUNDING = 16 * EPS
 RESIDUE_ROUNDING = 1e4 * EPS
 # Poles that agree to this share are one.
 SAME_POLE = 1e-12
+# Eigenvectors with this condition number belong to a multiple pole.
+DEFECTIVE = 1e7
 
 
 class Fractions(NamedTuple):
@@ -51,12 +53,14 @@ class Elements(NamedTuple):
     C: Array
 
 
-def partial_fractions(model: Realization) -> Fractions:
-    """The distinct poles of a system with one port, less those without a residue."""
+def partial_fractions(model: Realization) -> Fractions | None:
+    """The distinct poles of a one-port, less those without a residue; None if one is multiple."""
     A, B, C = tidy(model).model
     poles, V = A.diagonal(), np.eye(len(A))
     if not np.array_equal(A, np.diag(poles)):
         poles, V = la.eigh(A) if np.array_equal(A, A.T) else np.linalg.eig(A)
+        if not np.linalg.cond(V) < DEFECTIVE:
+            return None
         noise = POLE_ROUNDING * magnitude(A)
         poles = np.where(
             abs(poles) <= noise, 0, np.where(abs(poles.imag) <= noise, poles.real, poles)

@@ -19,6 +19,7 @@ from .design import Design, Prospects
 from .equations import Equations
 from .fit import Fit
 from .modes import Modes
+from .region import Region
 from .target import Target
 
 
@@ -62,6 +63,18 @@ class ConstrainedFit(Fit):
         residual = equations.outside + equations.in_rows(inside - equations.R @ unknowns)
         solution, self._fixed = np.split(start + unknowns, [self.solution.size])
         self._measure(solution.reshape(self.solution.shape), residual)
+
+    @classmethod
+    def first(cls, target: Target, modes: Modes, error: float) -> Fit:
+        """The fit with admissible modes near these, and the ridge that suits it. See `Fit`."""
+        assert target.ports is not None
+        region = target.region.of_family(target.ports.family)
+        return super().first(target, modes.confined(region), error)
+
+    @property
+    def region(self) -> Region:
+        """Where the poles of a member may lie."""
+        return self.target.region.of_family(self.ports.family)
 
     @property
     def violation(self) -> float:

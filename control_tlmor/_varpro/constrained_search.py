@@ -16,7 +16,7 @@ from functools import cache
 from .constrained import ConstrainedFit
 from .fit import Fit
 from .levenberg_marquardt import Cutoff, Descent, descend
-from .moves import removals
+from .moves import removals, resized
 from .search import AHEAD, FLOOR, Search, Seed, Seeds
 from .target import BREAKDOWNS, Target
 
@@ -86,6 +86,7 @@ class ConstrainedSearch(Search):
         for fit in fits:
             with suppress(*BREAKDOWNS):
                 member = self.kind.first(fit.target, fit.modes, fit.error)
+                member = resized(member, fit.modes.order)
                 if math.isfinite(member.cost):
                     yield member
 

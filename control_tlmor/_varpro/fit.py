@@ -36,6 +36,7 @@ from .._linalg.qr import least_squares, triangle
 from .._lti.realization import Realization
 from .design import Design, Prospects
 from .modes import Modes
+from .region import Region
 from .target import Target
 
 # This is κ. Amplitudes up to this many times the norm of the response are nearly free.
@@ -115,6 +116,11 @@ class Fit:
     def amplitudes(self) -> Array:
         """The complex amplitudes cᵢ, as (k, p)."""
         return to_complex(self.coefficients.T, self.modes.pairs).conj().T
+
+    @property
+    def region(self) -> Region:
+        """Where the poles may lie."""
+        return self.target.region
 
     @property
     def pull(self) -> Array:

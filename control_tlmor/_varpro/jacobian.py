@@ -103,7 +103,7 @@ class Jacobian:
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         """The least and the greatest step (u,) that keep each exponent admissible."""
-        fit, region = self.fit, self.fit.target.region
+        fit, region = self.fit, self.fit.region
         lower = np.full(len(self.units), -np.inf)
         upper = np.full(len(self.units), np.inf)
         real_parts = slice(0, len(self._pairs), self.width)
@@ -114,14 +114,14 @@ class Jacobian:
 
     def move(self, step: Array) -> tuple[Target, Modes]:
         """The target and the admissible modes that a step (u,) leads to."""
-        modes, region = self.fit.modes, self.fit.target.region
+        modes, region = self.fit.modes, self.fit.region
         changes = to_complex(step / self.units, self._pairs).reshape(-1, self.width)
         changes[:, 0] = region.pole_changes(modes.poles, changes[:, 0])
         return self.fit.target, self._path.modes_at(changes).confined(region)
 
     @cached_property
     def _path(self) -> StepPath:
-        return StepPath(self.fit.modes, self._axes, self.fit.target.region)
+        return StepPath(self.fit.modes, self._axes, self.fit.region)
 
     def _gram(self) -> Array:
         """JᵀJ (u, u) before scaling.

@@ -61,14 +61,14 @@ def candidates(region: Region, pairs: bool) -> Array:
 def additions(fit: Fit, pairs: bool) -> Iterator[Modes]:
     """The fit's modes with one more, best first by how much of the residual it explains."""
     target, modes = fit.target, fit.modes
-    s = candidates(target.region, pairs)
+    s = candidates(fit.region, pairs)
     if not len(s):
         return
     directions, gains = fit.prospects(Design.of(target, fit.exponents, fit.error, s))
     gains = np.nan_to_num(gains)
     largest = np.take_along_axis(directions, abs(directions).argmax(axis=1)[:, None], axis=1)
     directions = directions / largest
-    poles = target.region.poles(s)
+    poles = fit.region.poles(s)
     for best in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]:
         yield modes.plus(poles[best], directions[best])
 
@@ -116,7 +116,7 @@ def pruned(fit: Fit, order: int) -> Fit:
 
 def removals(fit: Fit, states: int) -> Iterator[Modes]:
     """The fit's modes less one or two states, the least missed first."""
-    modes, region = fit.modes, fit.target.region
+    modes, region = fit.modes, fit.region
     ranking = by_importance(fit)
     reals = [i for i in ranking if not modes.pairs[i]]
     for i in ranking:
@@ -153,9 +153,9 @@ def shaken(fit: Fit, generator: np.random.Generator) -> Fit:
     for _ in range(dropped):
         modes = modes.without(int(generator.integers(len(modes.poles))))
     pair = fit.modes.order - modes.order > 1 and generator.random() < PAIR_CHANCE
-    pool = candidates(target.region, pair)
+    pool = candidates(fit.region, pair)
     if len(pool):
-        pole = target.region.poles(generator.choice(pool, 1))
+        pole = fit.region.poles(generator.choice(pool, 1))
         modes = modes.plus(pole, generator.normal(size=(target.inputs, 2)) @ [1, 1j])
     return resized(fit.with_modes(modes), fit.modes.order)
 

@@ -62,10 +62,8 @@ class Region:
         inside = rates + 1j * np.minimum(s.imag, self.speed)
         return np.where(inside == s, poles, self.poles(inside))
 
-    def of_family(self, family: Family | None) -> Region:
+    def of_family(self, family: Family) -> Region:
         """The part of the region in which the members of a family have their poles."""
-        if family is None:
-            return self
         speed = self.speed if family.oscillates else 0.0
         return replace(self, highest=min(self.highest, family.margin * self.lowest), speed=speed)
 

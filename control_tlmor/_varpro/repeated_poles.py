@@ -23,7 +23,7 @@ def crossed(fit: Fit) -> Modes | None:
         return None
     poles, b = modes.poles[meeting], modes.directions[meeting]
     b = b / b[:, abs(b[0]).argmax(), None]
-    new = modes.without(*meeting).plus(_turned(poles), _turned(b)).confined(fit.target.region)
+    new = modes.without(*meeting).plus(_turned(poles), _turned(b)).confined(fit.region)
     if new.order != modes.order or not np.isfinite(new.directions).all():
         return None
     return new
@@ -53,4 +53,4 @@ def parted(fit: Fit, size: float) -> Modes:
     A pole of multiplicity k moves by the k-th root of that, so its modes cancel far less.
     """
     A, B, _ = fit.realizations(1.0)[0]
-    return diagonalize(perturbed(A, size), B).confined(fit.target.region)
+    return diagonalize(perturbed(A, size), B).confined(fit.region)

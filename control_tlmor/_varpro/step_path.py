@@ -8,6 +8,7 @@ sharply curved in the poles. The step is therefore applied as the output injecti
 
 that agrees with it to first order. For a fixed F (m, r), that changes the denominator linearly in
 K (r, m). Two real poles can meet on the way and become a pair, and the reverse.
+Where the region has no pairs, such a step is added after all.
 
 Every change of the modes can be reached if A + B F shares no pole with A. So F is the feedback that
 mirrors the poles in a line to the right of them all. With one input, any F gives the same curve.
@@ -29,24 +30,26 @@ class StepPath:
     """The path from some modes, whose directions may turn along the axes (k, m, width)."""
 
     def __init__(self, modes: Modes, axes: Array, region: Region) -> None:
-        self._modes, self._axes = modes, axes
+        self._modes, self._axes, self._has_pairs = modes, axes, region.speed > 0
         self._injection: tuple[Array, Array] | None = None
         _, m, width = axes.shape
-        if width == m and (region.speed or m == 1):
+        if width == m:
             with suppress(np.linalg.LinAlgError):
                 self._injection = _injection(modes, axes, region.right_of(modes.poles))
 
     def modes_at(self, changes: Array) -> Modes:
         """The modes after changes (k, width): of each pole, and along each axis but the first."""
         modes = self._modes
-        if self._injection is None:
-            shifts = np.where(modes.pairs, changes[:, 0], changes[:, 0].real)
-            turns = self._axes[:, :, 1:] @ changes[:, 1:, None]
-            return make_modes(modes.poles + shifts, modes.directions + turns[:, :, 0])
-        F, to_gain = self._injection
-        gains = changes[:, None, :] @ to_gain
-        K = to_real(gains[:, 0].T, modes.pairs).T
-        return diagonalize(modes.state_matrix() - K @ F, modes.input_matrix() + K)
+        if self._injection is not None:
+            F, to_gain = self._injection
+            gains = changes[:, None, :] @ to_gain
+            K = to_real(gains[:, 0].T, modes.pairs).T
+            injected = diagonalize(modes.state_matrix() - K @ F, modes.input_matrix() + K)
+            if self._has_pairs or not injected.pairs.any():
+                return injected
+        shifts = np.where(modes.pairs, changes[:, 0], changes[:, 0].real)
+        turns = self._axes[:, :, 1:] @ changes[:, 1:, None]
+        return make_modes(modes.poles + shifts, modes.directions + turns[:, :, 0])
 
 
 def _injection(modes: Modes, axes: Array, line: float) -> tuple[Array, Array]:

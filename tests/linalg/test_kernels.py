@@ -11,6 +11,7 @@ from control_tlmor._linalg.exponential import Flow
 from control_tlmor._linalg.floats import magnitude
 from control_tlmor._linalg.qr import least_squares
 from control_tlmor._linalg.schur import block_diagonalize
+from control_tlmor._linalg.semidefinite import semidefinite_least_squares
 
 RNG = np.random.default_rng(0)
 
@@ -50,3 +51,23 @@ def test_a_jordan_block_gets_eigenvectors_that_reproduce_its_exponential(n):
     A = np.eye(n, k=1) - np.eye(n)
     values, V = np.linalg.eig(diagonalizable(A))
     assert_allclose((V * np.exp(values) @ la.inv(V)).real, la.expm(A), atol=1e-6)
+
+
+@pytest.mark.parametrize("distance", [1, 1e-4, 1e-10])
+def test_semidefinite_least_squares_finds_the_nearest_matrix(distance):
+    # In the Frobenius norm, the nearest one has the negative eigenvalues put to zero.
+    V = la.qr(RNG.normal(size=(5, 5)))[0]
+    S = V * [2, 1, 0.3, -distance, -2 * distance] @ V.T
+    units = np.eye(25).reshape(25, 5, 5)
+    solution = semidefinite_least_squares(
+        (units + units.swapaxes(1, 2)) / 2, S.ravel(), 0, np.ones(5), 0
+    )
+    assert la.norm(solution.K @ solution.K.T - S) == pytest.approx(5**0.5 * distance, rel=1e-5)
+
+
+def test_semidefinite_least_squares_meets_its_exact_equations():
+    # Beside a unit diagonal, the other entry cannot exceed one.
+    A = np.array([[[0, 0.5], [0.5, 0]], np.diag([1, 0]), np.diag([0, 1])])
+    K = semidefinite_least_squares(A, np.array([3.0, 1, 1]), 2, np.ones(2), 0).K
+    assert_allclose(K @ K.T, np.ones((2, 2)), atol=1e-5)
+    assert_allclose((K @ K.T).diagonal(), 1, atol=1e-14)

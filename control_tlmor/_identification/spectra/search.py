@@ -119,8 +119,8 @@ class SpectrumSearch:
         hints = NONE
         with suppress(*BREAKDOWNS):
             hints = relocated(self._thin, form.delays, order + SURPLUS, form.stable)
-        region = region_of(self._spectrum, form, NONE)
-        region = region_of(self._spectrum, form, region.exponents(hints))
+        region = region_of(self._spectrum, form.stable, NONE)
+        region = region_of(self._spectrum, form.stable, region.exponents(hints))
         target = SpectrumTarget(self._thin, form, region)
 
         def seeds(order: int, number: int) -> list[Seed]:
@@ -161,7 +161,7 @@ class SpectrumSearch:
     def _scanned(self, form: Form, order: int) -> Form:
         """The form with the dead times at which relocated poles do best, input by input."""
         spectrum = self._spectrum.thinned(SCANNED)
-        region, delays = region_of(spectrum, form, NONE), _phase_slopes(self._spectrum)
+        region, delays = region_of(spectrum, form.stable, NONE), _phase_slopes(self._spectrum)
 
         def error(j: int, delay: float) -> float:
             moved = np.where(np.arange(len(delays)) == j, delay, delays)

@@ -52,16 +52,16 @@ class Form(NamedTuple):
         return m * (numerator + outputs * self.feedthrough + self.free_delays) + outputs * order
 
 
-def region_of(spectrum: Spectrum, form: Form, hints: Array) -> Region:
+def region_of(spectrum: Spectrum, stable: bool, hints: Array) -> Region:
     """The exponents that the frequencies can show, with (any,) hints."""
     omega = np.unique(np.r_[0, spectrum.omega])
     top, bottom = omega[-1], omega[1]
     rate = max(float(np.median(np.diff(omega))), top / MOST_RESOLVED)
-    highest = -LEAST_DECAY * bottom if form.stable else REACH * top
+    highest = -LEAST_DECAY * bottom if stable else REACH * top
     hints = np.r_[hints, -bottom, -top]
     if spectrum.dt:
         return DiscreteRegion(rate, bottom, DEADBEAT, min(highest, -DEADBEAT), math.pi, hints)
-    return Region(rate, bottom, -REACH * top, highest, REACH * top, hints).of_family(form.family)
+    return Region(rate, bottom, -REACH * top, highest, REACH * top, hints)
 
 
 def shapes(points: Array, poles: Array, power: int = 1) -> Array:

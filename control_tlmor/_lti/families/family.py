@@ -74,7 +74,7 @@ class Member(ABC):
         """The model in a state x that shows its physics, and T (r, r): the modal state is T x."""
 
     def prospects(self, slopes: Array) -> tuple[Array, Array] | None:
-        """The direction (c, m) and the merit (c,) of each candidate for a new mode, if known.
+        """The direction (c, m) and the positive merit (c,) of each candidate mode, if known.
 
         `slopes` (c, m, m) say how fast the error falls with each entry of a candidate's residue.
         """

@@ -23,6 +23,7 @@ systems", Automatica 100, 2019.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -170,6 +171,8 @@ class PassiveMember(Member):
 
 def _root(P: Array) -> Array:
     """The upper triangular S (r, r) with P = SᵀS. An energy that rounding hides gets that size."""
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.cholesky(P).T
     units = np.sqrt(abs(P.diagonal()))
     values, V = np.linalg.eigh((P + P.T) / 2 / units / units[:, None])
     return triangle(np.sqrt(values.clip(EPS))[:, None] * V.T * units)

@@ -129,10 +129,12 @@ class RCMember(Member):
         return Realization(np.diag(self._poles), B, C), np.diag(1 / roots)
 
     def prospects(self, slopes: Array) -> tuple[Array, Array]:
-        """The steepest direction (c, m) of each candidate and its slope (c,), from (c, m, m)."""
+        """The steepest direction (c, m) of each candidate and its rank (c,), from (c, m, m)."""
         values, V = np.linalg.eigh(self._kind.sign * (slopes + slopes.swapaxes(1, 2)).real)
         any_sign = len(values.T) == 1 and not self._weights.any()
-        return V[:, :, -1], abs(values[:, -1]) if any_sign else values[:, -1]
+        steepest = abs(values[:, -1]) if any_sign else values[:, -1]
+        # Even a useless candidate is offered, so that a model can have any order, with idle modes.
+        return V[:, :, -1], 1.0 + np.argsort(np.argsort(steepest))
 
     @property
     def _rates(self) -> Array:

@@ -245,6 +245,8 @@ def _region(objective: Objective, weight_exponents: Array) -> Region:
     family = objective.constraints.family
     if objective.criterion.decaying or (family and full.stable):
         highest = stability_bound(full)
+    elif family:
+        highest = 0.0
     lowest = -DEADBEAT_RATE if horizon.discrete else -fastest
     # Behind a weight that is still alive, even a mode long gone has its share in the window.
     weight_is_alive = (weight_exponents.real * horizon.start > -EXTRA_DECAY).any()
@@ -258,4 +260,4 @@ def _region(objective: Objective, weight_exponents: Array) -> Region:
     if horizon.discrete:
         deadbeat = not horizon.start
         return DiscreteRegion(full.rate, slowest, lowest, highest, math.inf, own, deadbeat)
-    return Region(full.rate, slowest, lowest, highest, fastest, own).of_family(family)
+    return Region(full.rate, slowest, lowest, highest, fastest, own)

@@ -1,0 +1,88 @@
+"""The fit within a family: its gradient, and the parts that only make it faster or leaner."""
+
+import numpy as np
+import physics
+import pytest
+
+from control_tlmor._host.guard import computing
+from control_tlmor._linalg import semidefinite
+from control_tlmor._lti.criterion import Constraints, Criterion
+from control_tlmor._lti.families.passive import Passive
+from control_tlmor._lti.families.rc import RC
+from control_tlmor._lti.horizon import Horizon
+from control_tlmor._lti.objective import Objective
+from control_tlmor._lti.realization import Realization
+from control_tlmor._lti.response import Response
+from control_tlmor._lti.weights import Filter, Weights
+from control_tlmor._reduction.target.response_target import ResponseTarget
+from control_tlmor._varpro.constrained import ConstrainedFit
+from control_tlmor._varpro.constrained_search import fewest
+from control_tlmor._varpro.fit import Fit
+from control_tlmor._varpro.levenberg_marquardt import Descent, descend
+from control_tlmor._varpro.modes import make_modes
+from control_tlmor._varpro.parameters import jacobian_of
+
+UNIT = Horizon(0.0, 1.0, False)
+LAG = Filter(Realization(-np.eye(2), np.array([[1, 0.5], [0, 2]]), np.eye(2)), np.eye(2))
+OBJECTIVES = {
+    "impulse": ({}, {}),
+    "step": ({"integrating": True}, {"fit_feedthrough": True}),
+    "gain": ({}, {"match_dc": True}),
+    "inputs mixed": ({"right": LAG}, {}),
+    "outputs mixed": ({"left": LAG}, {"match_dc": True}),
+    "all mixed": ({"left": LAG, "right": LAG, "integrating": True}, {"fit_feedthrough": True}),
+}
+
+
+@pytest.fixture(autouse=True)
+def _as_in_a_call():
+    with computing():
+        yield
+
+
+def target_for(G, family, weights=None, limits=None):
+    ports = np.eye(G.ninputs)
+    constraints = Constraints(family=family(ports, ports), **limits or {})
+    criterion = Criterion((UNIT,), Weights(**weights or {}), constraints)
+    objective = Objective(Response(Realization(G.A, G.B, G.C), UNIT), criterion, G.D)
+    return ResponseTarget(objective, penalty=3.0)
+
+
+@pytest.mark.parametrize("family", [Passive, RC])
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_the_gradient_is_that_of_the_cost(objective, family, monkeypatch):
+    monkeypatch.setattr(semidefinite, "ACCURACY", 1e-11)
+    rng = np.random.default_rng(0)
+    G = physics.rc_system(rng, 9, 2, direct=1)
+    target = target_for(G, family, *OBJECTIVES[objective])
+    poles = np.array([-0.5, -4, -20 + 9j * family.oscillates])
+    modes = make_modes(poles, rng.normal(size=(3, 2, 2)) @ [1, 1j])
+    fit = ConstrainedFit(target, modes, 1e-9, 1.0)
+    assert fit.cost > 1.01 * Fit(target, modes, 1e-9, 1.0).cost
+
+    jacobian = jacobian_of(fit)
+    for step in 1e-6 * rng.normal(size=(3, len(jacobian.units))):
+        ahead, behind = (fit.with_modes(jacobian.move(x)[1]).cost for x in (step, -step))
+        assert (behind - ahead) / 4 == pytest.approx(step @ jacobian.gradient, rel=2e-3)
+        assert np.sum(jacobian.times(step) ** 2) == pytest.approx(step @ jacobian.normal @ step)
+        assert np.sum((jacobian.triangle @ step) ** 2) == pytest.approx(
+            step @ jacobian.normal @ step
+        )
+
+
+def rc_fit(poles):
+    G = physics.rc_system(np.random.default_rng(0), 3, 1)
+    modes = make_modes(np.array(poles, complex), np.ones((len(poles), 1)))
+    return ConstrainedFit.first(target_for(G, RC), modes, 1.0)
+
+
+def test_an_idle_mode_is_put_to_use():
+    start = rc_fit([-1, -10, -190])
+    assert start.idle
+    assert descend(start, 200, 1e-10, lambda _: False).fit.error < 1e-10
+
+
+def test_two_modes_that_share_one_pole_become_one():
+    best = descend(rc_fit([-1, -10, -3]), 200, 1e-10, lambda _: False).fit.modes.poles
+    split = rc_fit([*best[1:], best[0] * (1 - 1e-8), best[0] * (1 + 1e-8)])
+    assert fewest(Descent(split, True, ""), 100, 1e-10).fit.modes.order == 3
