@@ -84,15 +84,6 @@ def saturated(family: Family, wanted: int, order: int) -> str:
     return f"r = {wanted} states fit no better than fewer, so the {family.noun} has order {order}"
 
 
-def unphysical(family: Family) -> str:
-    """The warning for data that a model without the structure fits far better."""
-    return (
-        f"no {family.noun} of this order follows the data, and a model without structure="
-        f"{family.name!r} fits far better. Check that each output is the counterpart of its input, "
-        "with the right sign and without a lag or a dead time"
-    )
-
-
 def _with_admissible_D(family: Family, system: System, factors: Array) -> System:
     """The system, whose channels are these (m, m) factors times the user's, with a member's D."""
     D = system.D / factors

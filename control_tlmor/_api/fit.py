@@ -221,14 +221,11 @@ def _time_fits(
     messages: list[str] = []
     search = Identification(normalized, options, max(orders, default=None), tick)
     estimates = {order: search.of_order(order) for order in sorted(set(orders))}
-    if not orders:
-        best = search.of_best_order()
-        orders, estimates = [best.order], {best.order: best}
-    for order in orders:
-        estimate = estimates[order]
+    for asked in orders or [None]:
+        estimate = estimates[asked] if asked else search.of_best_order()
         errors = standard_errors(estimate, options)
         fits.append(assembled(estimate, errors, record, scales, labels))
-        messages += fit_cautions(search, estimate, errors, scales, order)
+        messages += fit_cautions(search, estimate, errors, scales, asked)
         if given["y0"] is None and given["feedthrough"] is None:
             messages += level_caution(experiments, estimate)
     return fits, messages

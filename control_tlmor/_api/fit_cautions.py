@@ -10,30 +10,31 @@ from .._identification import diagnostics
 from .._identification.estimate import Estimate
 from .._identification.identification import Identification
 from .._identification.selection import is_preferred
+from .._identification.spectra.search import SpectrumSearch
 from .._identification.uncertainty import StandardErrors, standard_errors
 from .._input.experiments import Experiment
 from .._input.record import Scales
-from .families import saturated, unphysical
+from .._lti.families.family import Family
+from .families import saturated
 
 # A jump at the first sample may be a level if it is this many times all that follows.
 LEVEL_RATIO = 2.0
 
 
 def fit_cautions(
-    search: Identification, estimate: Estimate, errors: StandardErrors, scales: Scales, order: int
+    search: Identification,
+    estimate: Estimate,
+    errors: StandardErrors,
+    scales: Scales,
+    order: int | None,
 ) -> Iterator[str]:
-    """What the user should know before trusting a fit, for which this order was asked."""
+    """What the user should know before trusting a fit, for which this order was asked if any."""
     estimator, structure = search.estimator, estimate.structure
     options = estimator.options
     if not estimate.converged:
         yield unconverged(estimate.order)
-    if structure.family and estimate.order < order:
-        yield saturated(structure.family, order, estimate.order)
-    if structure.family and diagnostics.is_foreign(
-        estimate.error, lambda: search.with_options(family=None).estimate(max(order, 2)).error
-    ):
-        yield unphysical(structure.family)
-        return
+    if structure.family:
+        yield from family_cautions(structure.family, search, estimate.order, order)
     if not options.robust and (count := diagnostics.spike_count(estimate, estimator.floors)):
         yield (
             f"{count} of the samples are spikes, which count with their squares and may have "
@@ -73,6 +74,20 @@ def fit_cautions(
             f"for its first {blind * scales.time:.4g} units of time, the output answers to inputs "
             "from before the record. Those samples were left out of the fit, but still count in "
             "percent"
+        )
+
+
+def family_cautions(
+    family: Family, search: Identification | SpectrumSearch, order: int, asked: int | None
+) -> Iterator[str]:
+    """The warnings for a member that has fewer states than were asked for, or misses the data."""
+    if asked and order < asked:
+        yield saturated(family, asked, order)
+    if diagnostics.is_foreign(search, asked or search.highest_tried):
+        yield (
+            f"no {family.noun} follows the data nearly as well as one without structure="
+            f"{family.name!r} does. Check that each output is the counterpart of its input, with "
+            "the right sign and without a lag or a dead time"
         )
 
 

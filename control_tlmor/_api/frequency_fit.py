@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from .._identification.diagnostics import is_foreign
 from .._identification.options import as_delays, as_feedthrough
 from .._identification.spectra.search import SpectrumEstimate, SpectrumSearch, count
 from .._identification.spectra.target import Form
@@ -16,9 +15,9 @@ from .._identification.spectra.uncertainty import spectrum_errors
 from .._input import arguments
 from .._input.spectrum import Spectrum, as_spectrum
 from .._lti.realization import Realization
-from .families import family_of, for_fit, saturated, unphysical
+from .families import family_of, for_fit
 from .fit_assembly import as_state_space, best_realization, modes_of_poles
-from .fit_cautions import unconverged
+from .fit_cautions import family_cautions, unconverged
 from .fit_result import squeezed
 from .frequency_result import FrequencyFit
 
@@ -68,26 +67,17 @@ def frequency_fits(
     forms = [form, form._replace(feedthrough=True)] if direct is None else [form]
     search = SpectrumSearch(normalized, forms, arguments.flag(robust, "robust"), tick)
     found = {order: search.of_order(order) for order in sorted(set(orders))}
-    estimates = [found[order] for order in orders] or [search.of_best_order()]
     labels = {"inputs": data.input_labels, "outputs": data.output_labels, "name": name}
-    fits = [_assembled(estimate, spectrum, time, size, labels) for estimate in estimates]
+    fits: list[FrequencyFit] = []
     messages: list[str] = []
-    for estimate, order in zip(estimates, orders or [estimates[0].fit.modes.order], strict=True):
-        messages += _cautions(search, estimate, order)
+    for asked in orders or [None]:
+        estimate = found[asked] if asked else search.of_best_order()
+        fits.append(_assembled(estimate, spectrum, time, size, labels))
+        if not estimate.converged:
+            messages.append(unconverged(estimate.order))
+        if family:
+            messages += family_cautions(family, search, estimate.order, asked)
     return fits, messages
-
-
-def _cautions(search: SpectrumSearch, estimate: SpectrumEstimate, order: int) -> Iterator[str]:
-    """What the user should know before trusting a fit, for which this order was asked."""
-    fit, family = estimate.fit, estimate.target.form.family
-    if not estimate.converged:
-        yield unconverged(fit.modes.order)
-    if family and fit.modes.order < order:
-        yield saturated(family, order, fit.modes.order)
-    if family and is_foreign(
-        fit.error, lambda: search.without_family().estimate(max(order, 2)).fit.error
-    ):
-        yield unphysical(family)
 
 
 def _assembled(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._linalg.floats import Array, magnitude
 from .estimate import FLOOR, Estimate
 from .identification import Identification
 from .options import FitOptions
+from .spectra.search import SpectrumSearch
 from .target import LEAST_DECAY
 from .uncertainty import StandardErrors, standard_errors
 from .weighting import MEDIAN_SHARE, spikes
@@ -131,9 +131,10 @@ def gains_with(search: Identification, estimate: Estimate, **freedom: Any) -> bo
     return freer.criterion < estimate.criterion and HURTS * freer.error < estimate.error
 
 
-def is_foreign(error: float, free_error: Callable[[], float]) -> bool:
-    """Whether a member's relative error shows that the data are not those of its family."""
-    return error > FAIR_ERROR and error > FOREIGN * free_error()
+def is_foreign(search: Identification | SpectrumSearch, order: int) -> bool:
+    """Whether the data are not those of the search's family, as far as this order shows."""
+    error = search.estimate(order).error
+    return error > FAIR_ERROR and error > FOREIGN * search.without_family().estimate(order).error
 
 
 def is_held_stable(search: Identification, estimate: Estimate) -> bool:

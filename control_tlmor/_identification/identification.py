@@ -110,6 +110,15 @@ class Identification:
         options = self.estimator.options._replace(**changes)
         return Identification(self._record, options, self._highest, self._tick)
 
+    def without_family(self) -> Identification:
+        """The search among all models."""
+        return self.with_options(family=None)
+
+    @property
+    def highest_tried(self) -> int:
+        """The highest order so far."""
+        return max(self._estimates)
+
     def estimate(self, order: int, to_beat: Estimate | None = None) -> Estimate:
         """The best model found of exactly this order.
 

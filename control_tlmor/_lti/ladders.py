@@ -12,11 +12,6 @@ is built one pole at a time, fastest first, from two operations:
 
 Both only add and multiply positive numbers, so each element keeps nearly all its digits. This is
 the differential qd algorithm, in the terms of a circuit.
-
-References
-----------
-D. P. Laurie, "Accurate recovery of recursion coefficients from Gaussian quadrature formulas",
-Journal of Computational and Applied Mathematics 112, 1999.
 """
 
 from __future__ import annotations

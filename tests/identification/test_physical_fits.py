@@ -126,6 +126,11 @@ def test_a_low_order_is_the_minimum_that_scipy_finds():
     assert error == pytest.approx(least, rel=1e-4)
 
 
+def test_too_low_an_order_is_not_blamed_on_the_structure():
+    fit = ct.tl_fit((TIMES, heating()), 1, inputs="step", y0=0, feedthrough=0, structure="rc")
+    assert fit.percent < 90
+
+
 def test_an_admittance_gives_back_its_network():
     omega = np.geomspace(0.01, 1e5, 80)
     Z = 0.01 + (R / (1 + 1j * np.outer(omega, TAU))).sum(axis=1)
@@ -149,12 +154,13 @@ def test_noise_cannot_make_an_admittance_active(structure):
 
 @pytest.mark.parametrize("structure", ["passive", "rc"])
 @pytest.mark.parametrize("in_time", [True, False])
-def test_data_that_are_not_passive_are_named(structure, in_time):
+@pytest.mark.parametrize("r", [3, None])
+def test_data_that_are_not_passive_are_named(structure, in_time, r):
     G = 1 / (s + 1) ** 3
     data = ct.impulse_response(G, np.linspace(0, 12, 200))
-    with pytest.warns(UserWarning, match="follows the data|no better than fewer") as seen:
+    with pytest.warns(UserWarning, match="follows the data|no better than fewer|too short") as seen:
         fit = ct.tl_fit(
-            data if in_time else ct.frd(G, np.geomspace(0.1, 10, 50)), 3, structure=structure
+            data if in_time else ct.frd(G, np.geomspace(0.1, 10, 50)), r, structure=structure
         )
     assert any("follows the data" in str(each.message) for each in seen)
     physics.assert_member(fit.sys, structure)

@@ -3,6 +3,7 @@
 import numpy as np
 import physics
 import pytest
+import truth
 
 from control_tlmor._host.guard import computing
 from control_tlmor._linalg import semidefinite
@@ -53,7 +54,7 @@ def target_for(G, family, weights=None, limits=None):
 def test_the_gradient_is_that_of_the_cost(objective, family, monkeypatch):
     monkeypatch.setattr(semidefinite, "ACCURACY", 1e-11)
     rng = np.random.default_rng(0)
-    G = physics.rc_system(rng, 9, 2, direct=1)
+    G = truth.with_feedthrough(truth.random_system(9, 2, 2), np.ones((2, 2)) / 100)
     target = target_for(G, family, *OBJECTIVES[objective])
     poles = np.array([-0.5, -4, -20 + 9j * family.oscillates])
     modes = make_modes(poles, rng.normal(size=(3, 2, 2)) @ [1, 1j])

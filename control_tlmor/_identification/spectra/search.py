@@ -55,6 +55,16 @@ class SpectrumEstimate(NamedTuple):
     converged: bool
 
     @property
+    def order(self) -> int:
+        """The number of states."""
+        return self.fit.modes.order
+
+    @property
+    def error(self) -> float:
+        """The relative error in the weights."""
+        return self.fit.error
+
+    @property
     def target(self) -> SpectrumTarget:
         """The target, with the dead times and the weights that were found."""
         return cast(SpectrumTarget, self.fit.target)
@@ -75,7 +85,7 @@ class SpectrumSearch:
         best = self.estimate(1)
         numbers, outputs = count(self._spectrum), self._spectrum.values.shape[2]
         for order in range(2, HIGHEST_CHOSEN + 1):
-            if order > best.fit.modes.order + ORDER_PATIENCE or best.fit.error < FLOOR:
+            if order > best.order + ORDER_PATIENCE or best.error < FLOOR:
                 break
             if SAMPLES_EACH * self._forms[0].unknowns(order, outputs) > numbers:
                 break
@@ -88,15 +98,20 @@ class SpectrumSearch:
         descent = fewest(Descent(best.fit, best.converged, ""), MOST_STEPS, FINE, least=1)
         if descent.fit is not best.fit:
             best = _summary(descent.fit, descent.converged)
-        if best.fit.error >= EXACT:
+        if best.error >= EXACT:
             return best
-        smaller = map(self.estimate, range(1, best.fit.modes.order))
-        return next((estimate for estimate in smaller if estimate.fit.error < EXACT), best)
+        smaller = map(self.estimate, range(1, best.order))
+        return next((estimate for estimate in smaller if estimate.error < EXACT), best)
 
     def without_family(self) -> SpectrumSearch:
         """The search among all models."""
         forms = [form._replace(family=None) for form in self._forms]
         return SpectrumSearch(self._spectrum, forms, self._robust, self._tick)
+
+    @property
+    def highest_tried(self) -> int:
+        """The highest order so far."""
+        return max(self._estimates)
 
     def estimate(self, order: int) -> SpectrumEstimate:
         """The best model found of exactly this order."""
@@ -105,7 +120,7 @@ class SpectrumSearch:
             if not found:
                 raise ValueError(f"no model of order {order} could be fitted: try a lower order")
             # The criterion prices a richer form, which must also be closer.
-            found = [each for each in found if each.fit.error <= found[0].fit.error]
+            found = [each for each in found if each.error <= found[0].error]
             self._estimates[order] = min(found, key=lambda each: each.criterion)
         return self._estimates[order]
 

@@ -15,7 +15,7 @@ The result is given in the state where P = I, which is the port-Hamiltonian form
 References
 ----------
 C. P. Coelho, J. Phillips and L. M. Silveira, "A convex programming approach for generating
-guaranteed passive approximations to tabulated frequency-domain data", IEEE Transactions on
+guaranteed passive approximations to tabulated frequency-data", IEEE Transactions on
 Computer-Aided Design 23, 2004.
 C. Beattie, V. Mehrmann and P. Van Dooren, "Robust port-Hamiltonian representations of passive
 systems", Automatica 100, 2019.
