@@ -221,7 +221,7 @@ def _time_fits(
     messages: list[str] = []
     search = Identification(normalized, options, max(orders, default=None), tick)
     estimates = {order: search.of_order(order) for order in sorted(set(orders))}
-    for asked in orders or [None]:
+    for asked in orders or [0]:
         estimate = estimates[asked] if asked else search.of_best_order()
         errors = standard_errors(estimate, options)
         fits.append(assembled(estimate, errors, record, scales, labels))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -26,15 +26,18 @@ def fit_cautions(
     estimate: Estimate,
     errors: StandardErrors,
     scales: Scales,
-    order: int | None,
+    order: int,
 ) -> Iterator[str]:
-    """What the user should know before trusting a fit, for which this order was asked if any."""
+    """What the user should know before trusting a fit, for which this order was asked, or zero."""
     estimator, structure = search.estimator, estimate.structure
     options = estimator.options
     if not estimate.converged:
         yield unconverged(estimate.order)
     if structure.family:
-        yield from family_cautions(structure.family, search, estimate.order, order)
+        is_foreign = yield from family_cautions(structure.family, search, estimate.order, order)
+        if is_foreign:
+            # The other checks would blame the record for what the family has done.
+            return
     if not options.robust and (count := diagnostics.spike_count(estimate, estimator.floors)):
         yield (
             f"{count} of the samples are spikes, which count with their squares and may have "
@@ -78,17 +81,18 @@ def fit_cautions(
 
 
 def family_cautions(
-    family: Family, search: Identification | SpectrumSearch, order: int, asked: int | None
-) -> Iterator[str]:
-    """The warnings for a member that has fewer states than were asked for, or misses the data."""
+    family: Family, search: Identification | SpectrumSearch, order: int, asked: int
+) -> Generator[str, None, bool]:
+    """The warnings for a member with fewer states than asked; and whether it misses the data."""
     if asked and order < asked:
         yield saturated(family, asked, order)
-    if diagnostics.is_foreign(search, asked or search.highest_tried):
+    if is_foreign := diagnostics.is_foreign(search, asked or search.highest_tried):
         yield (
             f"no {family.noun} follows the data nearly as well as one without structure="
             f"{family.name!r} does. Check that each output is the counterpart of its input, with "
             "the right sign and without a lag or a dead time"
         )
+    return is_foreign
 
 
 def unconverged(order: int) -> str:

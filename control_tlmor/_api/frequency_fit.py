@@ -70,7 +70,7 @@ def frequency_fits(
     labels = {"inputs": data.input_labels, "outputs": data.output_labels, "name": name}
     fits: list[FrequencyFit] = []
     messages: list[str] = []
-    for asked in orders or [None]:
+    for asked in orders or [0]:
         estimate = found[asked] if asked else search.of_best_order()
         fits.append(_assembled(estimate, spectrum, time, size, labels))
         if not estimate.converged:
