@@ -19,6 +19,8 @@ from .._lti.families.rc import RC
 
 StructureName = Literal["passive", "rc"]
 FAMILIES: dict[str, type[Family]] = {kind.name: kind for kind in (Passive, RC)}
+# A weight has forgotten D when it has decayed by this many e-folds.
+FORGOTTEN = 10.0
 
 
 def family_of(structure: Any, shape: tuple[int, ...], discrete: bool) -> Family | None:
@@ -50,11 +52,23 @@ def within(family: Family | None, system: System, criterion: Criterion) -> tuple
             f"with structure={family.name!r}, feedthrough='fit' needs response='step' or a dynamic "
             "weight: D does not show in this error, and a huge one makes any model passive"
         )
+    if limits.fit_feedthrough and not _shows_feedthrough(criterion):
+        limits = limits._replace(fit_feedthrough=False)
     rows, columns = system.factors or np.ones((2, len(system.D)))
     if not limits.fit_feedthrough:
         system = _with_admissible_D(family, system, rows[:, None] * columns)
     family = family.behind(np.diag(rows), np.diag(columns))
     return system, criterion._replace(constraints=limits._replace(family=family))
+
+
+def _shows_feedthrough(criterion: Criterion) -> bool:
+    """Whether the weights still remember the instant zero when the horizon opens."""
+    weights = criterion.weights
+    growth = max(
+        (np.linalg.eigvals(each.model.A).real.max(initial=-math.inf) for each in weights.filters),
+        default=0,
+    )
+    return weights.integrating or growth * criterion.hull.start > -FORGOTTEN
 
 
 def for_fit(
@@ -94,6 +108,6 @@ def _with_admissible_D(family: Family, system: System, factors: Array) -> System
         f"the D of sys is not that of any {family.noun}, so the nearest such D took its place. "
         "The errors, and any gain that is matched, refer to sys with that D"
     )
-    change = (nearest - D) * factors
-    given = system.given and replace(system.given, D=system.given.D + change)
-    return replace(system, D=system.D + change, given=given)
+    D = nearest * factors
+    given = system.given and replace(system.given, D=system.given.D + (D - system.D))
+    return replace(system, D=D, given=given)

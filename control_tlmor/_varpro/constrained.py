@@ -106,16 +106,16 @@ class ConstrainedFit(Fit):
         C = np.vstack([np.linalg.solve(family.outputs, C), more_C])
         return [Realization(A, B, C * size)]
 
-    def prospects(self, design: Design) -> Prospects:
-        """What each candidate of a design, which begins with the fit's modes, would add."""
+    def prospects(self, candidates: Array) -> Prospects:
+        """What a mode with each of (c,) exponents would add, as a rank."""
         m, family = len(self.ports.D), self.ports.family
         to_inputs, to_outputs = np.linalg.inv(family.inputs), np.linalg.inv(family.outputs)
-        found = self.member.prospects(to_inputs @ self._slopes(design)[:, :m, :m] @ to_outputs)
-        if found is None:
-            return super().prospects(design)
-        directions, gains = found
-        more = self.target.inputs - m
-        return Prospects(np.pad(directions @ to_inputs, ((0, 0), (0, more))), gains)
+        slopes = to_inputs @ self._slopes(candidates)[:, :m, :m] @ to_outputs
+        directions, steepest = self.member.prospects(slopes)
+        directions = np.pad(directions @ to_inputs, ((0, 0), (0, self.target.inputs - m)))
+        steepest[np.isin(candidates, self.exponents)] = -np.inf
+        # Even a useless candidate gets a rank, so that a fit can have any order, with idle modes.
+        return Prospects(directions, 1.0 + np.argsort(np.argsort(steepest)))
 
     def unexplained(self, changes: Array) -> Array:
         """What is left of changes (j, rows, sides) of the model when the member follows them."""
@@ -139,8 +139,9 @@ class ConstrainedFit(Fit):
         states, inputs = self.states, self.ports.family.inputs
         return A[..., states[:, None], states], B[..., states, : len(inputs)] @ inputs
 
-    def _slopes(self, design: Design) -> Array:
-        """How fast the error falls with the residue (c, inputs, outputs) of each candidate."""
+    def _slopes(self, candidates: Array) -> Array:
+        """How fast the error falls with the residues (c, inputs, outputs) at (c,) exponents."""
+        design = Design.of(self.target, self.exponents, self.error, candidates)
         k, data, heavy = len(self.exponents), design.regressors.data, len(self.ports.metric)
         # The design may have other rows than the fit's, so the residual is formed again.
         directions = self.modes.directions * (self.design.scales / design.scales[:k])[:, None]

@@ -136,7 +136,8 @@ class Design(ABC):
     def unprojected(self, directions: Array, pairs: Array) -> Array:
         """X (rows, r width) as in `matrix`, with nothing taken from it for the fixed columns."""
         shapes = self.responses(directions[:, None, :, None] * np.eye(self.width)[:, None])
-        return to_real(shapes.reshape(len(shapes), -1), np.repeat(pairs, self.width))
+        pairs = np.repeat(pairs, self.width)
+        return to_real(shapes.reshape(len(shapes), len(pairs)), pairs)
 
     def spreads(self) -> Array:
         """The norm (k,) of each shape's derivative by its exponent: how long the mode lasts."""

@@ -35,7 +35,7 @@ class Equations:
         self._heavy, self._amplitudes = len(metric) // self._sides, fit.solution.size
 
         shapes = design.unprojected(modes.directions, modes.pairs)
-        X = np.hstack([shapes, np.kron(data.fixed, np.eye(len(shapes) // len(data.rows)))])
+        X = np.hstack([shapes, np.kron(data.fixed, np.eye(data.rows.shape[1] // self._sides))])
         X = np.vstack([X, fit.ridge * np.eye(rows - len(X), X.shape[1])])
         self._Q, R = np.linalg.qr(X[self._heavy :])
         self.R = self.weighted(np.kron(np.vstack([X[: self._heavy], R]), np.eye(self._sides)))

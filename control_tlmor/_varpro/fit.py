@@ -151,8 +151,9 @@ class Fit:
         residues = self.modes.directions[:, :, None] * self.amplitudes[:, None, :]
         return self.design.fixed_coefficients(residues)
 
-    def prospects(self, design: Design) -> Prospects:
-        """What each candidate of a design, which begins with the fit's modes, would add."""
+    def prospects(self, candidates: Array) -> Prospects:
+        """What a mode with each of (c,) exponents would add."""
+        design = Design.of(self.target, self.exponents, self.error, candidates)
         Q = np.linalg.qr(design.matrix(self.modes.directions, self.modes.pairs))[0]
         return design.prospects(Q, len(self.exponents))
 

@@ -22,7 +22,6 @@ from scipy.linalg import lapack
 from .._linalg.conjugate_pairs import owners
 from .._linalg.floats import Array
 from .._linalg.qr import triangle
-from .design import Design
 from .fit import Fit
 from .modes import Modes
 from .region import Region
@@ -60,11 +59,11 @@ def candidates(region: Region, pairs: bool) -> Array:
 
 def additions(fit: Fit, pairs: bool) -> Iterator[Modes]:
     """The fit's modes with one more, best first by how much of the residual it explains."""
-    target, modes = fit.target, fit.modes
+    modes = fit.modes
     s = candidates(fit.region, pairs)
     if not len(s):
         return
-    directions, gains = fit.prospects(Design.of(target, fit.exponents, fit.error, s))
+    directions, gains = fit.prospects(s)
     gains = np.nan_to_num(gains)
     largest = np.take_along_axis(directions, abs(directions).argmax(axis=1)[:, None], axis=1)
     directions = directions / largest

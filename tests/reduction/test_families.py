@@ -186,6 +186,31 @@ def test_a_system_that_is_not_passive_gets_a_warning_and_a_passive_model(name):
     assert info.error == pytest.approx(truth.error(ct.ss(NOT_PASSIVE[name]), R, 5), rel=1e-6)
 
 
+def test_a_system_that_is_not_passive_can_use_more_states_than_it_has():
+    G = truth.random_system(2, seed=132)
+    with pytest.warns(UserWarning, match="not passive|no better than fewer"):
+        (_, small), (R, large) = (reduced(G, r, np.inf, effort=0) for r in (2, 6))
+    physics.assert_port_hamiltonian(R)
+    assert large.converged
+    assert large.error < 0.7 * small.error
+
+
+@STRUCTURES
+def test_a_window_long_after_the_response_has_died_is_fitted(structure):
+    assert reduced(1 / (s + 3), 1, (100, 300), structure)[1].relative_error < 1e-9
+
+
+def test_a_feedthrough_that_the_weight_has_forgotten_is_kept():
+    R, info = reduced(s / (s**2 + 3), 2, (100, 300), input_weight=1 / (s + 1))
+    assert not R.D.any()
+    assert info.relative_error < 1e-9
+
+
+def test_a_resonance_too_sharp_to_sample_may_get_no_state():
+    with pytest.warns(UserWarning, match="has order 0"):
+        assert reduced(s / (s**2 + 7e-5 * s + 1), 1, np.inf)[1].relative_error == 1
+
+
 def test_a_large_structure_is_known_to_be_passive_or_not():
     M, D, K, B = map(sp.csc_matrix, physics.chain(900, [0, 5]))
     B = B.toarray()

@@ -73,12 +73,14 @@ class Member(ABC):
     def form(self) -> tuple[Realization, Array]:
         """The model in a state x that shows its physics, and T (r, r): the modal state is T x."""
 
-    def prospects(self, slopes: Array) -> tuple[Array, Array] | None:
-        """The direction (c, m) and the positive merit (c,) of each candidate mode, if known.
+    def prospects(self, slopes: Array) -> tuple[Array, Array]:
+        """The best input direction (c, m) of each candidate for a new mode, and its slope (c,).
 
-        `slopes` (c, m, m) say how fast the error falls with each entry of a candidate's residue.
+        `slopes` (c, m, m) say how fast the error falls with each entry of a candidate's residue. A
+        mode whose residue is Hermitian and semidefinite is a member, and so is its sum with one.
         """
-        return None
+        values, V = np.linalg.eigh(slopes + slopes.conj().swapaxes(1, 2))
+        return V[:, :, -1].conj(), values[:, -1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,8 +149,8 @@ def semidefinite_part(S: Array) -> Array:
     """A symmetric (m, m) matrix less its negative part, taken in the units of its diagonal."""
     units = diagonal_units(S)
     values, V = np.linalg.eigh(S / units / units[:, None])
-    V = V * units[:, None]
-    return np.asarray(S - V * values.clip(max=0) @ V.T)
+    factor = units[:, None] * V * np.sqrt(values.clip(0))
+    return np.asarray(factor @ factor.T)
 
 
 def diagonal_units(S: Array) -> Array:

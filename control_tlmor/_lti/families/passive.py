@@ -46,6 +46,9 @@ from .family import (
 )
 from .lossless import lossless_form
 
+# If a mode is this close to the span of the others, rounding decides what is passive.
+DEPENDENT = 1e-10
+
 _solve_triangular = partial(la.solve_triangular, check_finite=False)
 
 
@@ -79,7 +82,9 @@ class Passive(Family):
 
     def exact(self, model: Realization, D: Array) -> tuple[Realization, Array]:
         """The model, with C = Bᵀ to the last digit if D (m, m) takes no energy."""
-        return (model if (D + D.T).any() else model._replace(C=model.B.T.copy())), D
+        if _losses(D).any():
+            return model, D
+        return model._replace(C=model.B.T.copy()), (D - D.T) / 2
 
 
 class PassiveMember(Member):
@@ -92,9 +97,11 @@ class PassiveMember(Member):
     def __init__(self, A: Array, B: Array, misfit: Misfit) -> None:
         r, m = B.shape
         self._T = T = lyapunov_factor(A, B)
+        if not (T.diagonal() > DEPENDENT * abs(T).max(axis=1, initial=0)).all():
+            raise np.linalg.LinAlgError("the modes are dependent")
         self._inverse = _solve_triangular(T, np.eye(r))
         self._A, self._B = _solve_triangular(T, A @ T), _solve_triangular(T, B)
-        self._W = np.eye(m) if misfit.free else _factor(misfit.D + misfit.D.T)
+        self._W = np.eye(m) if misfit.free else _factor(_losses(misfit.D))
         self._to_modal = np.eye(misfit.M.shape[1])
         self._to_modal[: r * m, : r * m] = np.kron(self._inverse.T, np.eye(m))
         self._maps = self._maps_of_unknowns(misfit.free)
@@ -167,6 +174,11 @@ class PassiveMember(Member):
         sizes, r = 1 / column_norms(responses), len(self._A)
         sizes[r:] = sizes[r:] + 2 * abs(misfit.D.diagonal()) if misfit.free else 1
         return np.asarray(sizes)
+
+
+def _losses(D: Array) -> Array:
+    """D + Dᵀ (m, m), without the rounding errors of a skew part."""
+    return np.where(abs(D + D.T) > 16 * EPS * abs(D), D + D.T, 0)
 
 
 def _root(P: Array) -> Array:

@@ -87,8 +87,11 @@ class RCMember(Member):
     """The best RC model of one kind, for (r,) poles and B (r, m). `miss` is ‖M y - b‖."""
 
     def __init__(self, poles: Array, B: Array, misfit: Misfit, kind: Kind) -> None:
-        self._poles, self._B, self._kind = poles, B, kind
         (r, m), M = B.shape, misfit.M
+        # A mode that has decayed for long before a window is so large that its square overflows.
+        self._lengths = np.hypot.reduce(B, axis=1, initial=0).clip(1e-300)
+        self._poles, self._kind = poles, kind
+        self._B = B = B / self._lengths[:, None]
         # The member is a nonnegative sum of these columns: one for each mode, and one for D.
         rays = np.zeros((M.shape[1], r + misfit.free))
         rays[: r * m, :r] = kind.sign * (np.eye(r)[:, None] * B[:, :, None]).reshape(r * m, r)
@@ -97,7 +100,7 @@ class RCMember(Member):
             joint = _with_semidefinite_D(rays[:, :r], misfit)
             rays[r * m :, r] = (joint.K[r:] @ joint.K[r:].T).ravel()
         elif kind.blocks_dc:
-            rays[r] = np.append(B[:, 0] ** 2 / self._rates, 1)
+            rays[r] = np.append(self._lengths / self._rates, 1)
         elif misfit.free:
             rays[r, r] = kind.sign
 
@@ -112,6 +115,7 @@ class RCMember(Member):
 
     def drift(self, dA: Array, dB: Array) -> Array:
         """The changes (u, unknowns) of y with the weights held, for dA (u, r, r), dB (u, r, m)."""
+        dB = dB / self._lengths[:, None]
         if self._kind.blocks_dc:
             # A mode's share of D is held, so its residue grows with its rate.
             dB = dB - np.diagonal(dA, axis1=1, axis2=2)[:, :, None] * self._B / self._rates[:, None]
@@ -123,18 +127,15 @@ class RCMember(Member):
     def form(self) -> tuple[Realization, Array]:
         """The form with a diagonal A and C = ±Bᵀ, and T (r, r). See `Member`."""
         idle = self._weights == 0
-        roots = np.sqrt(np.where(idle, 1, self._weights))
-        B = roots[:, None] * self._B
+        sizes = np.sqrt(np.where(idle, 1, self._weights)) * np.sqrt(self._lengths)
+        B = sizes[:, None] * self._B
         C = np.where(idle, 0, self._kind.sign * B.T)
-        return Realization(np.diag(self._poles), B, C), np.diag(1 / roots)
+        return Realization(np.diag(self._poles), B, C), np.diag(self._lengths / sizes)
 
     def prospects(self, slopes: Array) -> tuple[Array, Array]:
-        """The steepest direction (c, m) of each candidate and its rank (c,), from (c, m, m)."""
-        values, V = np.linalg.eigh(self._kind.sign * (slopes + slopes.swapaxes(1, 2)).real)
-        any_sign = len(values.T) == 1 and not self._weights.any()
-        steepest = abs(values[:, -1]) if any_sign else values[:, -1]
-        # Even a useless candidate is offered, so that a model can have any order, with idle modes.
-        return V[:, :, -1], 1.0 + np.argsort(np.argsort(steepest))
+        """The same (c, m) and (c,) as in `Member`, for the sign of the residues, from (c, m, m)."""
+        any_sign = slopes.shape[1] == 1 and not self._weights.any()
+        return super().prospects(abs(slopes.real) if any_sign else self._kind.sign * slopes.real)
 
     @property
     def _rates(self) -> Array:

@@ -64,7 +64,7 @@ class MemberStarts(Starts):
                 <= MET * cast(ResponseTarget, fit.target).penalty
             ):
                 break
-            target = ResponseTarget(self.objective, self.target.space, penalty)
+            target = ResponseTarget(self.objective, self.target.space, penalty * max(fit.error, 1))
             fit = fit.first(target, fit.modes, fit.error)
             if fit.modes.order:
                 fit = descend(fit, steps, MATCHING_RTOL, lambda _: False).fit
@@ -154,6 +154,11 @@ class WithinFamily(LeastSquares):
         with suppress(*BREAKDOWNS):
             descent = descent._replace(fit=self._starts.matching(descent.fit, MATCHING_STEPS))
         return super()._verified(descent)
+
+    def _outcome(self, order: int) -> Outcome:
+        """The best model of this order, or of a lower one that was tried on the way."""
+        known = sorted(r for r in self._records if r <= order)
+        return min(map(super()._outcome, known), key=lambda outcome: outcome.error)
 
     def _trimmed(self, outcome: Outcome) -> Outcome:
         return outcome
