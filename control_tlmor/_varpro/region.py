@@ -64,8 +64,8 @@ class Region:
 
     def of_family(self, family: Family) -> Region:
         """The part of the region in which the members of a family have their poles."""
-        speed = self.speed if family.oscillates else 0.0
-        return replace(self, highest=min(self.highest, family.margin * self.lowest), speed=speed)
+        highest = min(self.highest, -family.margin * max(-self.lowest, self.speed))
+        return replace(self, highest=highest, speed=self.speed if family.oscillates else 0.0)
 
     def pole_changes(self, poles: Array, changes: Array) -> Array:
         """How (k,) poles move, to first order, for (k,) changes of their exponents."""

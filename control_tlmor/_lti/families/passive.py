@@ -24,7 +24,6 @@ systems", Automatica 100, 2019.
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 import scipy.linalg as la
@@ -49,8 +48,6 @@ from .lossless import lossless_form
 # If a mode is this close to the span of the others, rounding decides what is passive.
 DEPENDENT = 1e-10
 
-_solve_triangular = partial(la.solve_triangular, check_finite=False)
-
 
 class Passive(Family):
     """The positive-real models."""
@@ -59,7 +56,7 @@ class Passive(Family):
     noun = "passive model"
     oscillates = True
     # The Lyapunov equations are singular for a pole on the axis.
-    margin = 1e-14
+    margin = 1e-15
     # One member costs about r⁴ m² operations, and a descent needs hundreds.
     highest_order = 100
 
@@ -174,6 +171,11 @@ class PassiveMember(Member):
         sizes, r = 1 / column_norms(responses), len(self._A)
         sizes[r:] = sizes[r:] + 2 * abs(misfit.D.diagonal()) if misfit.free else 1
         return np.asarray(sizes)
+
+
+def _solve_triangular(U: Array, right: Array, trans: str = "N") -> Array:
+    """The solution (r, j) for an upper triangular U (r, r), which may be empty."""
+    return la.solve_triangular(U, right, trans=trans, check_finite=False) if U.size else right
 
 
 def _losses(D: Array) -> Array:
