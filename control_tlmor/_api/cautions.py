@@ -10,8 +10,8 @@ from .._input.request import Request
 from .._linalg.floats import EPS, magnitude
 from .._lti.balancing import time_limited
 from .._lti.families.family import Family
+from .._lti.objective import EXACT
 from .._lti.response import Response
-from .._lti.span import SAME_GAIN
 from .._reduction.passivity import seems_passive
 from .._reduction.problem import Problem
 from .families import saturated
@@ -140,7 +140,7 @@ def warn_of_gain(problem: Problem, results: list[Result]) -> None:
     objective = problem.objective
     with computing():
         terms = objective.gain_terms(problem.full.model)
-        if terms <= SAME_GAIN * objective.gain_scale and problem.stable:
+        if terms <= EXACT * objective.gain_scale and problem.stable:
             # The gain is zero, as from a force to a velocity, and so has no digits to lose.
             terms = objective.gain_scale
         missed = []

@@ -155,7 +155,8 @@ def tl_fit(
     -----
     UserWarning
         If the data do not fix the gain; if they hold spikes, come from a closed loop or
-        call for an unstable model or one without the `structure`; or if the fit has not converged.
+        call for an unstable model or one without the `structure`; or if the fit has not
+        converged.
 
     See Also
     --------
@@ -221,7 +222,7 @@ def _time_fits(
     messages: list[str] = []
     search = Identification(normalized, options, max(orders, default=None), tick)
     estimates = {order: search.of_order(order) for order in sorted(set(orders))}
-    for asked in orders or [0]:
+    for asked in orders or (None,):
         estimate = estimates[asked] if asked else search.of_best_order()
         errors = standard_errors(estimate, options)
         fits.append(assembled(estimate, errors, record, scales, labels))

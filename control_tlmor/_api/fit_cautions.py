@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from .._identification import diagnostics
 from .._identification.estimate import Estimate
 from .._identification.identification import Identification
 from .._identification.selection import is_preferred
-from .._identification.spectra.search import SpectrumSearch
 from .._identification.uncertainty import StandardErrors, standard_errors
 from .._input.experiments import Experiment
 from .._input.record import Scales
@@ -26,18 +25,19 @@ def fit_cautions(
     estimate: Estimate,
     errors: StandardErrors,
     scales: Scales,
-    order: int,
+    asked: int | None,
 ) -> Iterator[str]:
-    """What the user should know before trusting a fit, for which this order was asked, or zero."""
+    """What the user should know before trusting a fit, of an order that was `asked` or not."""
     estimator, structure = search.estimator, estimate.structure
     options = estimator.options
     if not estimate.converged:
         yield unconverged(estimate.order)
-    if structure.family:
-        is_foreign = yield from family_cautions(structure.family, search, estimate.order, order)
-        if is_foreign:
-            # The other checks would blame the record for what the family has done.
-            return
+    if structure.family and asked and estimate.order < asked:
+        yield saturated(structure.family, asked, estimate.order)
+    if structure.family and search.is_foreign(asked):
+        yield foreign(structure.family)
+        # The other checks would blame the record for what the family has done.
+        return
     if not options.robust and (count := diagnostics.spike_count(estimate, estimator.floors)):
         yield (
             f"{count} of the samples are spikes, which count with their squares and may have "
@@ -80,19 +80,13 @@ def fit_cautions(
         )
 
 
-def family_cautions(
-    family: Family, search: Identification | SpectrumSearch, order: int, asked: int
-) -> Generator[str, None, bool]:
-    """The warnings for a member with fewer states than asked; and whether it misses the data."""
-    if asked and order < asked:
-        yield saturated(family, asked, order)
-    if is_foreign := diagnostics.is_foreign(search, asked or search.highest_tried):
-        yield (
-            f"no {family.noun} follows the data nearly as well as one without structure="
-            f"{family.name!r} does. Check that each output is the counterpart of its input, with "
-            "the right sign and without a lag or a dead time"
-        )
-    return is_foreign
+def foreign(family: Family) -> str:
+    """The warning for data that a model without the structure fits far better."""
+    return (
+        f"no {family.noun} follows the data nearly as well as one without structure="
+        f"{family.name!r} does. Check that each output is the counterpart of its input, with the "
+        "right sign and without a lag or a dead time"
+    )
 
 
 def unconverged(order: int) -> str:

@@ -15,9 +15,9 @@ from .._identification.spectra.uncertainty import spectrum_errors
 from .._input import arguments
 from .._input.spectrum import Spectrum, as_spectrum
 from .._lti.realization import Realization
-from .families import family_of, for_fit
+from .families import family_of, for_fit, saturated
 from .fit_assembly import as_state_space, best_realization, modes_of_poles
-from .fit_cautions import family_cautions, unconverged
+from .fit_cautions import foreign, unconverged
 from .fit_result import squeezed
 from .frequency_result import FrequencyFit
 
@@ -51,10 +51,8 @@ def frequency_fits(
     if zeros is not None and spectrum.dt:
         raise ValueError("zeros is for continuous-time models, but the data have a sampling time")
     given = np.zeros(m) if isinstance(delays, str) else delays
-    stable, family = (
-        arguments.flag(stable, "stable"),
-        family_of(structure, (p, m), bool(spectrum.dt)),
-    )
+    stable = arguments.flag(stable, "stable")
+    family = family_of(structure, (p, m), bool(spectrum.dt))
     family = for_fit(family, stable, zeros, time, np.ones(m), np.full(p, size))
     form = Form(given, isinstance(delays, str), bool(direct), zeros, stable, family)
     numbers = count(spectrum)
@@ -70,13 +68,15 @@ def frequency_fits(
     labels = {"inputs": data.input_labels, "outputs": data.output_labels, "name": name}
     fits: list[FrequencyFit] = []
     messages: list[str] = []
-    for asked in orders or [0]:
+    for asked in orders or (None,):
         estimate = found[asked] if asked else search.of_best_order()
         fits.append(_assembled(estimate, spectrum, time, size, labels))
         if not estimate.converged:
             messages.append(unconverged(estimate.order))
-        if family:
-            messages += family_cautions(family, search, estimate.order, asked)
+        if family and asked and estimate.order < asked:
+            messages.append(saturated(family, asked, estimate.order))
+        if family and search.is_foreign(asked):
+            messages.append(foreign(family))
     return fits, messages
 
 

@@ -14,12 +14,13 @@ from .._lti.objective import Objective
 from .._lti.weights import Filter
 from .._reduction.methods.balanced_truncation import BalancedTruncation
 from .._reduction.methods.bfgs import QuasiNewton
+from .._reduction.methods.member_starts import MemberStarts
 from .._reduction.methods.reducer import Observer, Reducer
 from .._reduction.methods.remeasured import Remeasured
 from .._reduction.methods.starts import TSIA_MAXITER, TSIA_RTOL, Starts
 from .._reduction.methods.tradeoff import Tradeoff
 from .._reduction.methods.tsia import TwoSidedIteration
-from .._reduction.methods.within_family import MemberStarts, optimiser
+from .._reduction.methods.within_family import optimiser
 from .._reduction.problem import Problem
 from .._reduction.run import Method
 from .._sparse.requirements import Goal

@@ -12,7 +12,6 @@ from .._linalg.floats import Array, magnitude
 from .estimate import FLOOR, Estimate
 from .identification import Identification
 from .options import FitOptions
-from .spectra.search import SpectrumSearch
 from .target import LEAST_DECAY
 from .uncertainty import StandardErrors, standard_errors
 from .weighting import MEDIAN_SHARE, spikes
@@ -41,10 +40,6 @@ FEEDBACK_LAGS = 4
 SIGNIFICANT = 5.0
 # A restriction hurts if lifting it divides the error by this much.
 HURTS = 1.2
-# A family costs even its own systems a factor of about two at a low order, but seldom this one.
-FOREIGN = 3.0
-# A relative error below this is no reason to doubt that the data belong to a family.
-FAIR_ERROR = 0.01
 
 
 def is_unsettled(estimate: Estimate, errors: StandardErrors) -> bool:
@@ -129,12 +124,6 @@ def gains_with(search: Identification, estimate: Estimate, **freedom: Any) -> bo
         return False
     freer = search.with_options(**freedom).estimate(estimate.order)
     return freer.criterion < estimate.criterion and HURTS * freer.error < estimate.error
-
-
-def is_foreign(search: Identification | SpectrumSearch, order: int) -> bool:
-    """Whether the data are not those of the search's family, as far as this order shows."""
-    error = search.estimate(order).error
-    return error > FAIR_ERROR and error > FOREIGN * search.without_family().estimate(order).error
 
 
 def is_held_stable(search: Identification, estimate: Estimate) -> bool:

@@ -34,10 +34,10 @@ from .._input.record import Record
 from .._linalg.floats import Array
 from .._lti.realization import Realization
 from .._varpro.constrained import kind_of_fit
-from .._varpro.constrained_search import fewest
 from .._varpro.fit import ROUNDING, Fit
 from .._varpro.levenberg_marquardt import Cutoff, Descent, descend
 from .._varpro.modes import Modes, make_modes
+from .._varpro.saturation import fewest
 from .._varpro.target import BREAKDOWNS
 from .model import Modal
 from .noise import NoiseModel
@@ -184,9 +184,11 @@ class Estimator:
         if estimate.structure.family is None:
             return estimate
         with suppress(*BREAKDOWNS):
-            descent = Descent(first_fit(estimate.target, estimate.modes), estimate.converged, "")
-            if (smaller := fewest(descent, MOST_STEPS, self._rtol, least=1)) is not descent:
-                return self._summary(smaller)
+            fit = fewest(
+                first_fit(estimate.target, estimate.modes), MOST_STEPS, self._rtol, least=1
+            )
+            if fit.modes.order < estimate.order:
+                return self._summary(Descent(fit, estimate.converged, "fewer states do as well"))
         return estimate
 
     def _in_turns(self, estimate: Estimate) -> Estimate:

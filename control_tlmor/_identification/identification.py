@@ -31,6 +31,7 @@ from .._varpro.target import BREAKDOWNS
 from . import delay, seeds
 from .estimate import FINE, FLOOR, MOST_STEPS, SETTLED, Estimate, Estimator, first_fit
 from .options import FitOptions
+from .orders import HIGHEST_CHOSEN, ORDER_PATIENCE, OrderSearch
 from .selection import is_affordable, is_better, is_preferred, predicts_far_better, selected
 from .structure import Structure
 from .target import SampleTarget
@@ -39,12 +40,6 @@ logger = logging.getLogger("control_tlmor")
 
 # A search sees about this many samples for each state.
 SEARCHED_EACH = 200
-# A model with a relative error below this is exact.
-EXACT = 1e-11
-# The order is settled when this many more have not beaten it.
-ORDER_PATIENCE = 2
-# No higher order than this is chosen.
-HIGHEST_CHOSEN = 20
 # Up to this order the error has few minima, and the best seed finds the lowest.
 LOW = 2
 # The first dead times suit this many real poles, and as many from the subspace method.
@@ -57,7 +52,7 @@ RESCANS = 5
 CLEARLY = 1e-3
 
 
-class Identification:
+class Identification(OrderSearch[Estimate]):
     """The models of one record, of orders up to about `highest`."""
 
     def __init__(
@@ -67,12 +62,12 @@ class Identification:
             tick()
             return False
 
+        super().__init__()
         self._record, self._plain, self._tick = record, options.plain(record), tick
         self._highest = max(highest or HIGHEST_CHOSEN, LOW)
         self._subspace = seeds.Subspace(record, self._plain, self._highest)
         self.estimator = Estimator(record, options, self._subspace.hints(), observe)
         self._thinned = cache(lambda order: record.thinned(SEARCHED_EACH * order))
-        self._estimates: dict[int, Estimate] = {}
         #: These are the higher orders that fit clearly better than the chosen, but are too vague.
         self.passed_over: list[Estimate] = []
         if self._plain.free_delays:
@@ -97,27 +92,10 @@ class Identification:
                 lowest = new
         return best
 
-    def of_order(self, order: int) -> Estimate:
-        """The best model found of one order, or of a lower one if that is as good."""
-        best = self.estimator.with_fewest_states(self.estimate(order))
-        if best.error >= EXACT:
-            return best
-        smaller = map(self.estimate, range(1, best.order))
-        return next((estimate for estimate in smaller if estimate.error < EXACT), best)
-
     def with_options(self, **changes: Any) -> Identification:
         """The search on the same record under other options."""
         options = self.estimator.options._replace(**changes)
         return Identification(self._record, options, self._highest, self._tick)
-
-    def without_family(self) -> Identification:
-        """The search among all models."""
-        return self.with_options(family=None)
-
-    @property
-    def highest_tried(self) -> int:
-        """The highest order so far."""
-        return max(self._estimates)
 
     def estimate(self, order: int, to_beat: Estimate | None = None) -> Estimate:
         """The best model found of exactly this order.
@@ -131,6 +109,12 @@ class Identification:
             self._estimates[order] = best
             logger.info("fit: order %d, relative error %.3e", order, best.error)
         return self._estimates[order]
+
+    def _with_fewest_states(self, estimate: Estimate) -> Estimate:
+        return self.estimator.with_fewest_states(estimate)
+
+    def _without_family(self) -> Identification:
+        return self.with_options(family=None)
 
     def _on_samples_of(self, lower: Estimate, higher: Estimate) -> Estimate:
         """The higher order with a blind start too, or its states would mimic the unseen inputs."""

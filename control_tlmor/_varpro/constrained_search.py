@@ -2,8 +2,6 @@
 
 A fit within a family is dear, and no member is better than the best free model. So a free search
 runs ahead. Its best fit is the first seed, and an order is done if a member comes as close.
-
-A family may have no use for all the states that it is given. `fewest` takes the others away.
 """
 
 from __future__ import annotations
@@ -15,15 +13,13 @@ from functools import cache
 
 from .constrained import ConstrainedFit
 from .fit import Fit
-from .levenberg_marquardt import Cutoff, Descent, descend
-from .moves import removals, resized
-from .search import AHEAD, FLOOR, Search, Seed, Seeds
+from .levenberg_marquardt import Cutoff
+from .moves import resized
+from .search import AHEAD, Search, Seed, Seeds
 from .target import BREAKDOWNS, Target
 
 # A member is as good as the free model if its error is within this ratio.
 AS_GOOD = 1.001
-# A state is of no use if the error without it is within this ratio.
-NO_USE = 1.0001
 
 
 class ConstrainedSearch(Search):
@@ -110,25 +106,3 @@ class ConstrainedSearch(Search):
 def search_on(target: Target, seeds: Seeds, maxiter: int, observe: Callable[[Fit], bool]) -> Search:
     """The search among the models that are admissible for a target."""
     return (Search if target.ports is None else ConstrainedSearch)(target, seeds, maxiter, observe)
-
-
-def fewest(descent: Descent, maxiter: int, rtol: float, least: int = 0) -> Descent:
-    """The end of a descent without the states that are of no use, down to `least` modes."""
-    if not isinstance(descent.fit, ConstrainedFit):
-        return descent
-    limit = NO_USE * descent.fit.penalized + FLOOR
-    with suppress(*BREAKDOWNS):
-        while len((fit := descent.fit).modes.poles) > least:
-            if fit.idle:
-                smaller = descent._replace(fit=fit.with_modes(fit.modes.without(fit.idle[0])))
-            else:
-                start = fit.with_modes(next(removals(fit, 1)))
-                steps = maxiter if start.modes.order else 0
-                cutoff = Cutoff(limit, back=1, ahead=5)
-                smaller = descent._replace(
-                    fit=descend(start, steps, rtol, lambda _: False, cutoff).fit
-                )
-            if not smaller.fit.penalized <= limit:
-                break
-            descent = smaller
-    return descent

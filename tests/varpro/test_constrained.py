@@ -17,11 +17,11 @@ from control_tlmor._lti.response import Response
 from control_tlmor._lti.weights import Filter, Weights
 from control_tlmor._reduction.target.response_target import ResponseTarget
 from control_tlmor._varpro.constrained import ConstrainedFit
-from control_tlmor._varpro.constrained_search import fewest
 from control_tlmor._varpro.fit import Fit
-from control_tlmor._varpro.levenberg_marquardt import Descent, descend
+from control_tlmor._varpro.levenberg_marquardt import descend
 from control_tlmor._varpro.modes import make_modes
 from control_tlmor._varpro.parameters import jacobian_of
+from control_tlmor._varpro.saturation import fewest
 
 UNIT = Horizon(0.0, 1.0, False)
 LAG = Filter(Realization(-np.eye(2), np.array([[1, 0.5], [0, 2]]), np.eye(2)), np.eye(2))
@@ -86,4 +86,4 @@ def test_an_idle_mode_is_put_to_use():
 def test_two_modes_that_share_one_pole_become_one():
     best = descend(rc_fit([-1, -10, -3]), 200, 1e-10, lambda _: False).fit.modes.poles
     split = rc_fit([*best[1:], best[0] * (1 - 1e-8), best[0] * (1 + 1e-8)])
-    assert fewest(Descent(split, True, ""), 100, 1e-10).fit.modes.order == 3
+    assert fewest(split, 100, 1e-10).modes.order == 3

@@ -17,16 +17,17 @@ import numpy as np
 from ..._input.spectrum import Spectrum
 from ..._linalg.floats import Array, magnitude
 from ..._lti.realization import Realization
-from ..._varpro.constrained_search import fewest, search_on
+from ..._varpro.constrained_search import search_on
 from ..._varpro.fit import Fit
-from ..._varpro.levenberg_marquardt import Descent, descend
+from ..._varpro.levenberg_marquardt import descend
 from ..._varpro.moves import resized
+from ..._varpro.saturation import fewest
 from ..._varpro.search import Seed
 from ..._varpro.target import BREAKDOWNS, NONE
 from ..estimate import FINE, FLOOR, MOST_STEPS, MOST_TURNS, SETTLED
-from ..identification import EXACT, HIGHEST_CHOSEN, ORDER_PATIENCE
 from ..model import Modal
 from ..noise import NoiseModel
+from ..orders import HIGHEST_CHOSEN, ORDER_PATIENCE, OrderSearch
 from ..seeds import SURPLUS, directed, with_poles
 from ..selection import SAMPLES_EACH
 from ..weighting import bisquare_weights
@@ -70,15 +71,15 @@ class SpectrumEstimate(NamedTuple):
         return cast(SpectrumTarget, self.fit.target)
 
 
-class SpectrumSearch:
+class SpectrumSearch(OrderSearch[SpectrumEstimate]):
     """The models of one response, in each of some forms."""
 
     def __init__(
         self, spectrum: Spectrum, forms: list[Form], robust: bool, tick: Callable[[], None]
     ) -> None:
+        super().__init__()
         self._spectrum, self._forms, self._robust, self._tick = spectrum, forms, robust, tick
         self._thin = spectrum.thinned(SEARCHED)
-        self._estimates: dict[int, SpectrumEstimate] = {}
 
     def of_best_order(self) -> SpectrumEstimate:
         """The model of the order that the criterion prefers."""
@@ -92,27 +93,6 @@ class SpectrumSearch:
             best = min(best, self.estimate(order), key=lambda each: each.criterion)
         return best
 
-    def of_order(self, order: int) -> SpectrumEstimate:
-        """The best model found of one order, or of a lower one if that is as good."""
-        best = self.estimate(order)
-        descent = fewest(Descent(best.fit, best.converged, ""), MOST_STEPS, FINE, least=1)
-        if descent.fit is not best.fit:
-            best = _summary(descent.fit, descent.converged)
-        if best.error >= EXACT:
-            return best
-        smaller = map(self.estimate, range(1, best.order))
-        return next((estimate for estimate in smaller if estimate.error < EXACT), best)
-
-    def without_family(self) -> SpectrumSearch:
-        """The search among all models."""
-        forms = [form._replace(family=None) for form in self._forms]
-        return SpectrumSearch(self._spectrum, forms, self._robust, self._tick)
-
-    @property
-    def highest_tried(self) -> int:
-        """The highest order so far."""
-        return max(self._estimates)
-
     def estimate(self, order: int) -> SpectrumEstimate:
         """The best model found of exactly this order."""
         if order not in self._estimates:
@@ -123,6 +103,14 @@ class SpectrumSearch:
             found = [each for each in found if each.error <= found[0].error]
             self._estimates[order] = min(found, key=lambda each: each.criterion)
         return self._estimates[order]
+
+    def _with_fewest_states(self, estimate: SpectrumEstimate) -> SpectrumEstimate:
+        fit = fewest(estimate.fit, MOST_STEPS, FINE, least=1)
+        return estimate if fit is estimate.fit else _summary(fit, estimate.converged)
+
+    def _without_family(self) -> SpectrumSearch:
+        forms = [form._replace(family=None) for form in self._forms]
+        return SpectrumSearch(self._spectrum, forms, self._robust, self._tick)
 
     def _observe(self, _: Fit) -> bool:
         self._tick()

@@ -80,7 +80,12 @@ class Kind(NamedTuple):
     blocks_dc: bool = False
 
 
-IMPEDANCE, COOLING, ADMITTANCE = Kind(1), Kind(-1), Kind(-1, blocks_dc=True)
+#: This is the only kind for several ports.
+IMPEDANCE = Kind(1)
+#: This is its negative, D included.
+COOLING = Kind(-1)
+#: This needs a D that is free.
+ADMITTANCE = Kind(-1, blocks_dc=True)
 
 
 class RCMember(Member):

@@ -2,10 +2,6 @@
 
 The optimiser keeps to the family by itself. What differs here is that no classical model may be
 returned as it is, and that the error need not tend to zero as the order grows.
-
-A DC gain is also harder to match. The amplitudes alone may not reach it within the family, and a
-heavy penalty then makes a narrow, curved valley for the poles and directions. So the penalty is
-light during the search, and rises at its end.
 """
 
 from __future__ import annotations
@@ -16,19 +12,16 @@ from functools import partial
 from typing import cast
 
 from ..._host.concurrency import cached_property
-from ..._linalg.floats import Array
 from ..._lti.errors import LimitError
 from ..._lti.families.family import Family
-from ..._lti.realization import Realization
-from ..._varpro.constrained import ConstrainedFit
-from ..._varpro.constrained_search import ConstrainedSearch, fewest
+from ..._varpro.constrained_search import ConstrainedSearch
 from ..._varpro.fit import Fit
-from ..._varpro.levenberg_marquardt import Descent, descend
-from ..._varpro.modes import modes_of
+from ..._varpro.levenberg_marquardt import Descent
+from ..._varpro.saturation import fewest
 from ..._varpro.search import Seed
 from ..._varpro.target import BREAKDOWNS
-from ..target.response_target import ResponseTarget
 from .least_squares import LeastSquares
+from .member_starts import MemberStarts
 from .reducer import Observer, Outcome
 from .starts import Starts
 
@@ -38,53 +31,8 @@ FAR_BELOW = 0.1
 STALLED = 0.95
 # A free model leaves the family mostly after the horizon, so the one with this tail is a seed.
 SEED_TAIL = 0.1
-# The search gives a DC gain the first of these weights, and the others follow until it is met.
-PENALTIES = (1e1, 1e2, 1e3, 1e5, 1e7)
-# It is met if it is missed by this share.
-MET = 1e-11
-# A heavier weight moves the minimum so little that this many steps are enough.
+# A heavier penalty on the DC gain moves the minimum so little that this many steps are enough.
 MATCHING_STEPS = 20
-# So is this relative accuracy of the cost.
-MATCHING_RTOL = 1e-6
-
-
-class MemberStarts(Starts):
-    """Starts that are members: each is the best one with the modes of a classical model."""
-
-    penalty = PENALTIES[0]
-
-    def matching(self, fit: Fit, steps: int) -> Fit:
-        """The fit with a penalty so heavy that it has any DC gain, after some steps at each.
-
-        It has no idle modes.
-        """
-        for penalty in PENALTIES[1:]:
-            if (
-                cast(ConstrainedFit, fit).violation
-                <= MET * cast(ResponseTarget, fit.target).penalty
-            ):
-                break
-            target = ResponseTarget(self.objective, self.target.space, penalty * max(fit.error, 1))
-            fit = fit.first(target, fit.modes, fit.error)
-            if fit.modes.order:
-                fit = descend(fit, steps, MATCHING_RTOL, lambda _: False).fit
-        return fit.with_modes(fit.modes.without(*fit.idle)) if fit.idle else fit
-
-    def _baselines(self, order: int) -> list[Outcome]:
-        return []
-
-    def _admissible(
-        self, model: Realization, change: Array | None = None, known_error: float | None = None
-    ) -> Outcome:
-        target = self.target
-        for source in (model, model.empty):
-            with suppress(*BREAKDOWNS):
-                modes = modes_of(target.space.inward(source), target.region)
-                fit = self.matching(ConstrainedFit.first(target, modes, 1.0), steps=0)
-                (member,) = fit.realizations(target.objective.size)
-                member, change = target.outward(member, fit.fixed_coefficients())
-                return Outcome.of(self.objective, member, change, "the start")
-        return Outcome(model.empty, math.inf, "the start")
 
 
 class WithinFamily(LeastSquares):
@@ -150,10 +98,10 @@ class WithinFamily(LeastSquares):
         return enough if enough == order or self.is_noise(self._record(enough).best) else order
 
     def _verified(self, descent: Descent) -> Outcome:
-        descent = fewest(descent, self._maxiter, self._rtol)
+        fit = fewest(descent.fit, self._maxiter, self._rtol)
         with suppress(*BREAKDOWNS):
-            descent = descent._replace(fit=self._starts.matching(descent.fit, MATCHING_STEPS))
-        return super()._verified(descent)
+            fit = self._starts.matching(fit, MATCHING_STEPS)
+        return super()._verified(descent._replace(fit=fit))
 
     def _outcome(self, order: int) -> Outcome:
         """The best model of this order, or of a lower one that was tried on the way."""
@@ -161,6 +109,7 @@ class WithinFamily(LeastSquares):
         return min(map(super()._outcome, known), key=lambda outcome: outcome.error)
 
     def _trimmed(self, outcome: Outcome) -> Outcome:
+        """The outcome itself, since `fewest` has already left out what is not needed."""
         return outcome
 
 
