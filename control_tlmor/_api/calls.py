@@ -24,6 +24,7 @@ SYNONYMS = {
     "inputs": ("u",),
     "delay": ("iodelay", "inputdelay", "dead_time"),
     "zeros": ("nz",),
+    "structure": ("passive", "passivity", "rc"),
 }
 ADVICE = {
     ("tl_balred", "match_dc"): "pass method='matchdc', or use tl_h2opt(..., match_dc=True)",

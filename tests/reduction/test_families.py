@@ -151,6 +151,33 @@ def test_where_more_states_cannot_help_the_model_has_fewer():
     assert infos[0].error == pytest.approx(infos[1].error)
 
 
+def test_a_mode_without_a_weight_is_moved_before_it_is_given_up():
+    G = physics.rc_system(np.random.default_rng(47), 12, 2, decades=3)
+    with pytest.warns(UserWarning, match="sys is not passive"):
+        R, _ = reduced(G + 0.5 * truth.random_system(4, 2, 2, 47), 6, 2, "rc", effort=0)
+    assert R.nstates == 6
+
+
+def test_a_gain_that_dwarfs_the_response_is_matched():
+    R, _ = reduced(1 / (s + 1), 0, 1e-5, "rc", response="step", match_dc=True)
+    assert R.D.item() == pytest.approx(1, rel=1e-8)
+
+
+@pytest.mark.parametrize("D", [1e-5, 3e-5, 7e-5, 1.1e-4])
+def test_a_feedthrough_that_is_fitted_to_zero_is_exactly_zero(D):
+    G = D + 1 / (s + 1) + 0.5 / (s + 2) - 0.4 / (s + 3)
+    assert reduced(G, 1, 4, "rc", response="step")[0].D == 0
+
+
+def test_a_gyrator_in_other_units_takes_no_energy():
+    G = physics.passive_system(np.random.default_rng(0), 4, 2)
+    for gyration in (0.1, 0.3, 0.7, 1.3):
+        both = truth.with_feedthrough(G, [[0, gyration], [-gyration, 0]])
+        R, _ = reduced(both, 2, 3, scale=True, effort=0)
+        assert not (R.D + R.D.T).any()
+        assert np.array_equal(R.C, R.B.T)
+
+
 def test_a_tolerance_gives_the_smallest_member_or_says_that_there_is_none():
     R, info = reduced(CHAIN, None, 10, tol=0.02)
     assert info.relative_error <= 0.02 < reduced(CHAIN, R.nstates - 1, 10)[1].relative_error

@@ -157,7 +157,7 @@ def test_options_drawn_at_random(seed):
     checked_models(rest, G, given, options)
 
 
-@pytest.mark.parametrize("seed", truth.seeds(6, 100))
+@pytest.mark.parametrize("seed", truth.seeds(9, 100))
 def test_structures_and_options_drawn_at_random(seed):
     rest, G, options, given = draw_physical(seed)
     for R in checked_models(rest, G, given, options):

@@ -1,5 +1,6 @@
 """The fit within a family: its gradient, and the parts that only make it faster or leaner."""
 
+import control as ct
 import numpy as np
 import physics
 import pytest
@@ -16,12 +17,14 @@ from control_tlmor._lti.realization import Realization
 from control_tlmor._lti.response import Response
 from control_tlmor._lti.weights import Filter, Weights
 from control_tlmor._reduction.target.response_target import ResponseTarget
+from control_tlmor._varpro import moves
 from control_tlmor._varpro.constrained import ConstrainedFit
 from control_tlmor._varpro.fit import Fit
 from control_tlmor._varpro.levenberg_marquardt import descend
 from control_tlmor._varpro.modes import make_modes
 from control_tlmor._varpro.parameters import jacobian_of
 from control_tlmor._varpro.saturation import fewest
+from control_tlmor._varpro.step_path import StepPath
 
 UNIT = Horizon(0.0, 1.0, False)
 LAG = Filter(Realization(-np.eye(2), np.array([[1, 0.5], [0, 2]]), np.eye(2)), np.eye(2))
@@ -77,10 +80,31 @@ def rc_fit(poles):
     return ConstrainedFit.first(target_for(G, RC), modes, 1.0)
 
 
-def test_an_idle_mode_is_put_to_use():
-    start = rc_fit([-1, -10, -190])
-    assert start.idle
-    assert descend(start, 200, 1e-10, lambda _: False).fit.error < 1e-10
+def test_modes_that_are_added_to_a_saturated_fit_differ():
+    fit = ConstrainedFit.first(
+        target_for(-ct.ss(-np.eye(2), np.eye(2), np.eye(2), 0), Passive),
+        make_modes(np.array([-1.0 + 0j]), np.ones((1, 2))),
+        1.0,
+    )
+    poles = moves.resized(fit, 7).modes.poles
+    assert len(set(poles)) == len(poles)
+    assert len(poles) + np.count_nonzero(poles.imag) == 7
+
+
+def test_modes_that_only_rounding_tells_apart_are_refused():
+    target = target_for(physics.rc_system(np.random.default_rng(0), 3, 1), Passive)
+    modes = make_modes(np.array([-1, -1 - 1e-13, -9 + 0j]), np.ones((3, 1)))
+    with pytest.raises(np.linalg.LinAlgError, match="dependent"):
+        ConstrainedFit.first(target, modes, 1.0)
+
+
+def test_a_step_of_an_rc_model_keeps_its_poles_real():
+    fit, changes = rc_fit([-1, -1.2]), np.array([[1.0 + 0j], [-1]])
+    free, real = (
+        StepPath(fit.modes, np.ones((2, 1, 1)), each) for each in (fit.target.region, fit.region)
+    )
+    assert free.modes_at(changes).pairs.all()
+    assert real.modes_at(changes).poles == pytest.approx([-2, -0.2])
 
 
 def test_two_modes_that_share_one_pole_become_one():

@@ -103,11 +103,6 @@ class WithinFamily(LeastSquares):
             fit = self._starts.matching(fit, MATCHING_STEPS)
         return super()._verified(descent._replace(fit=fit))
 
-    def _outcome(self, order: int) -> Outcome:
-        """The best model of this order, or of a lower one that was tried on the way."""
-        known = sorted(r for r in self._records if r <= order)
-        return min(map(super()._outcome, known), key=lambda outcome: outcome.error)
-
     def _trimmed(self, outcome: Outcome) -> Outcome:
         """The outcome itself, since `fewest` has already left out what is not needed."""
         return outcome
