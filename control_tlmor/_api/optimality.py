@@ -86,6 +86,7 @@ class OptimalityReport:
             lines.append(self._proof)
         if self.gradient is not None and not self.stationary:
             lines.append("If it was made with response, a weight, stable or tail, pass those too.")
+            lines.append("One that was made with a structure need not be stationary.")
         if self.gradient is not None:
             lines.append(
                 "Scaled gradient norms:  A {:.1e}   B {:.1e}   C {:.1e}".format(*self.gradient)
