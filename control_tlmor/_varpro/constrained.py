@@ -12,8 +12,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._linalg.conjugate_pairs import owners, to_real
+from .._linalg.elimination import best_values, complement
 from .._linalg.floats import Array, magnitude
-from .._lti.families.family import Misfit, best_values, complement
+from .._lti.families.family import Misfit
 from .._lti.realization import Realization
 from .design import Design, Prospects
 from .equations import Equations
@@ -113,6 +114,7 @@ class ConstrainedFit(Fit):
         slopes = to_inputs @ self._slopes(candidates)[:, :m, :m] @ to_outputs
         directions, steepest = self.member.prospects(slopes)
         directions = np.pad(directions @ to_inputs, ((0, 0), (0, self.target.inputs - m)))
+        # A mode that is there twice would add nothing but rounding.
         steepest[np.isin(candidates, self.exponents)] = -np.inf
         # Even a useless candidate gets a rank, so that a fit can have any order, with idle modes.
         return Prospects(directions, 1.0 + np.argsort(np.argsort(steepest)))

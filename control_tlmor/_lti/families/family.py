@@ -16,9 +16,8 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-import scipy.linalg as la
 
-from ..._linalg.floats import Array, column_norms
+from ..._linalg.floats import Array
 from ..realization import Realization
 from ..weights import Filter
 
@@ -93,8 +92,9 @@ class Family(ABC):
     inputs: Array
     outputs: Array
 
-    #: This is the option's value, and then the word for a member.
+    #: This is the value of the option `structure`.
     name: ClassVar[str]
+    #: This is the word for a member in a message.
     noun: ClassVar[str]
     #: This says whether a pole may be complex.
     oscillates: ClassVar[bool]
@@ -131,29 +131,3 @@ class Family(ABC):
     @abstractmethod
     def exact(self, model: Realization, D: Array) -> tuple[Realization, Array]:
         """A member's form and its D (m, m), less the rounding errors of a change of units."""
-
-
-def complement(columns: Array) -> Array:
-    """The projector (rows, rows) on what unknowns with these (rows, j) columns cannot explain."""
-    U = la.orth(columns / column_norms(columns).clip(1e-300)) if columns.size else columns[:, :0]
-    return np.asarray(np.eye(len(columns)) - U @ U.T)
-
-
-def best_values(columns: Array, b: Array) -> Array:
-    """The unknowns (j,) with (rows, j) columns of any sizes that come nearest to b (rows,)."""
-    norms = column_norms(columns).clip(1e-300)
-    return np.asarray(np.linalg.lstsq(columns / norms, b)[0] / norms)
-
-
-def semidefinite_part(S: Array) -> Array:
-    """A symmetric (m, m) matrix less its negative part, taken in the units of its diagonal."""
-    units = diagonal_units(S)
-    values, V = np.linalg.eigh(S / units / units[:, None])
-    factor = units[:, None] * V * np.sqrt(values.clip(0))
-    return np.asarray(factor @ factor.T)
-
-
-def diagonal_units(S: Array) -> Array:
-    """Units (m,) of the ports in which a symmetric (m, m) matrix has a diagonal of size one."""
-    sizes = abs(S.diagonal())
-    return np.asarray(np.sqrt(np.where(sizes > 0, sizes, abs(S).max() or 1)))

@@ -23,26 +23,17 @@ systems", Automatica 100, 2019.
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import numpy as np
 import scipy.linalg as la
 
-from ..._linalg.floats import EPS, Array, column_norms, magnitude
+from ..._linalg.elimination import best_values, complement
+from ..._linalg.floats import EPS, Array, column_norms
 from ..._linalg.lyapunov import lyapunov_factor, lyapunov_solutions
-from ..._linalg.qr import triangle
 from ..._linalg.semidefinite import semidefinite_least_squares
+from ..._linalg.symmetric import semidefinite_part, thin_factor, triangular_root
 from ..realization import Realization
 from ..weights import Filter
-from .family import (
-    Family,
-    Member,
-    Misfit,
-    best_values,
-    complement,
-    diagonal_units,
-    semidefinite_part,
-)
+from .family import Family, Member, Misfit
 from .lossless import lossless_form
 
 # If a mode is this close to the span of the others, rounding decides what is passive.
@@ -98,7 +89,7 @@ class PassiveMember(Member):
             raise np.linalg.LinAlgError("the modes are dependent")
         self._inverse = _solve_triangular(T, np.eye(r))
         self._A, self._B = _solve_triangular(T, A @ T), _solve_triangular(T, B)
-        self._W = np.eye(m) if misfit.free else _factor(_losses(misfit.D))
+        self._W = np.eye(m) if misfit.free else thin_factor(_losses(misfit.D))
         self._to_modal = np.eye(misfit.M.shape[1])
         self._to_modal[: r * m, : r * m] = np.kron(self._inverse.T, np.eye(m))
         self._maps = self._maps_of_unknowns(misfit.free)
@@ -139,7 +130,7 @@ class PassiveMember(Member):
 
     def form(self) -> tuple[Realization, Array]:
         """The port-Hamiltonian form, and T (r, r). See `Member`."""
-        r, S = len(self._A), _root(self._energy())
+        r, S = len(self._A), triangular_root(self._energy())
         A, L = (_solve_triangular(S, X.T, trans="T").T for X in (S @ self._A, self._K[:r].T))
         # Rounding must not spoil A + Aᵀ = -LᵀL, so the triangle is built from that.
         below, losses = np.tril(A, -1), L.T @ L
@@ -181,23 +172,6 @@ def _solve_triangular(U: Array, right: Array, trans: str = "N") -> Array:
 def _losses(D: Array) -> Array:
     """D + Dᵀ (m, m), without the rounding errors of a skew part."""
     return np.where(abs(D + D.T) > 16 * EPS * abs(D), D + D.T, 0)
-
-
-def _root(P: Array) -> Array:
-    """The upper triangular S (r, r) with P = SᵀS. An energy that rounding hides gets that size."""
-    with suppress(np.linalg.LinAlgError):
-        return np.linalg.cholesky(P).T
-    units = np.sqrt(abs(P.diagonal()))
-    values, V = np.linalg.eigh((P + P.T) / 2 / units / units[:, None])
-    return triangle(np.sqrt(values.clip(EPS))[:, None] * V.T * units)
-
-
-def _factor(S: Array) -> Array:
-    """W (m, q) of full rank with W Wᵀ = S, for a semidefinite S (m, m)."""
-    units = diagonal_units(S)
-    values, V = np.linalg.eigh(S / units / units[:, None])
-    kept = values > 16 * EPS * magnitude(values)
-    return np.asarray(units[:, None] * V[:, kept] * np.sqrt(values[kept]))
 
 
 def _skew_unknowns(r: int, m: int) -> Array:

@@ -20,11 +20,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from ..._linalg.elimination import complement
 from ..._linalg.floats import EPS, Array, column_norms
 from ..._linalg.semidefinite import SemidefiniteSolution, semidefinite_least_squares
+from ..._linalg.symmetric import semidefinite_part
 from ..realization import Realization
 from ..weights import Filter
-from .family import Family, Member, Misfit, complement, semidefinite_part
+from .family import Family, Member, Misfit
 from .lossless import lossless_form
 
 # Lawson and Hanson's method may take this many steps for each unknown. It needs about two.
