@@ -213,6 +213,12 @@ def test_a_system_that_is_not_passive_gets_a_warning_and_a_passive_model(name):
     assert info.error == pytest.approx(truth.error(ct.ss(NOT_PASSIVE[name]), R, 5), rel=1e-6)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_rc_model_whose_feedthrough_makes_it_active_is_not_returned_in_silence(sign):
+    with pytest.warns(UserWarning, match="sys is not passive"):
+        reduced(sign * (1 / (s + 1) - 0.5), 1, 3, "rc")
+
+
 def test_a_system_that_is_not_passive_can_use_more_states_than_it_has():
     G = truth.random_system(2, seed=132)
     with pytest.warns(UserWarning, match="not passive|no better than fewer"):

@@ -55,9 +55,9 @@ class RC(Family):
         return D if len(D) == 1 else semidefinite_part((D + D.T) / 2)
 
     def passive_images(self, model: Realization, D: Array) -> list[Filter]:
-        """The system without its D (m, m) and, for one port, also the negative of that."""
+        """The system with its D (m, m) and, for one port, also its negative."""
         signs = (1, -1) if len(D) == 1 else (1,)
-        return [Filter(model._replace(C=sign * model.C), 0 * D) for sign in signs]
+        return [Filter(model._replace(C=sign * model.C), sign * D) for sign in signs]
 
     def joined(self, lossless: Realization, rest: Realization) -> Realization | None:
         """The sum, if the first part has a form with A = 0 and C = ±Bᵀ, in the sign of the rest."""
