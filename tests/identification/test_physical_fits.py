@@ -154,7 +154,7 @@ def test_noise_cannot_make_an_admittance_active(structure):
 
 @pytest.mark.parametrize("structure", ["passive", "rc"])
 @pytest.mark.parametrize("in_time", [True, False])
-@pytest.mark.parametrize("r", [3, None])
+@pytest.mark.parametrize("r", [3, pytest.param(None, marks=pytest.mark.slow)])
 def test_data_that_are_not_passive_are_named(structure, in_time, r):
     G = 1 / (s + 1) ** 3
     data = ct.impulse_response(G, np.linspace(0, 12, 200))
