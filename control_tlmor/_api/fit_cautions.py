@@ -9,7 +9,7 @@ import numpy as np
 from .._identification import diagnostics
 from .._identification.estimate import Estimate
 from .._identification.identification import Identification
-from .._identification.selection import is_preferred
+from .._identification.selection import compared
 from .._identification.uncertainty import StandardErrors, standard_errors
 from .._input.experiments import Experiment
 from .._input.record import Scales
@@ -99,7 +99,7 @@ def _unsettled(search: Identification, estimate: Estimate) -> str:
     if estimate.order > 1:
         lower = search.estimate(estimate.order - 1)
         errors = standard_errors(lower, search.estimator.options)
-        if not (diagnostics.is_unsettled(lower, errors) or is_preferred(estimate, lower)):
+        if not (diagnostics.is_unsettled(lower, errors) or compared(estimate, lower).is_preferred):
             return (
                 f"the model of order {estimate.order} has a slow pole that the record does not "
                 "call for, and that makes its gain meaningless: use a lower order, such as "

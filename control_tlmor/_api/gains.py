@@ -19,6 +19,8 @@ from .._reduction.approximation import settled
 
 # Two unstable parts this close are one and the same.
 SAME_UNSTABLE = 1e-6
+#: This is the cause of an infinite error if they are not.
+UNSTABLE_PARTS = "their poles on or beyond the stability boundary, or the residues of those"
 
 
 def is_gain(p: Any, criterion: Criterion) -> bool:
@@ -49,10 +51,12 @@ def gain_of_difference(
         if disagreement(ours, theirs.unstable, system.discrete) <= SAME_UNSTABLE:
             difference = theirs.stable.plus(ours.stable._replace(C=-ours.stable.C))
             return _weighted_gain(difference, change, criterion)
-    warn(
-        "sys and rsys differ in their poles on or beyond the stability boundary, or the residues "
-        "of those, so the error is infinite with tau=inf"
-    )
+    return infinite_error(UNSTABLE_PARTS)
+
+
+def infinite_error(cause: str) -> float:
+    """Warn of what keeps a system and a model apart for ever, and return their error."""
+    warn(f"sys and rsys differ in {cause}, so the error is infinite with tau=inf")
     return math.inf
 
 

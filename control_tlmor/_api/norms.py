@@ -22,7 +22,14 @@ from .._reduction.problem import Problem
 from .._sparse.requirements import Requirements
 from . import options
 from .calls import helpful
-from .gains import SAME_UNSTABLE, gain_of, gain_of_difference, is_gain
+from .gains import (
+    SAME_UNSTABLE,
+    UNSTABLE_PARTS,
+    gain_of,
+    gain_of_difference,
+    infinite_error,
+    is_gain,
+)
 from .options import ResponseKind, Weight
 
 if TYPE_CHECKING:
@@ -269,15 +276,11 @@ def _error_and_norm(
     source.warn_unless(ERROR_ACCEPTED * error)
     problem, objective = source.problem, source.problem.objective
     problem.warn_if_below_rounding(error)
-    cause = None
     parts = Parts(problem.kept, problem.units.external(problem.full.model))
     if not disagreement(parts, other.kept, system.discrete) <= SAME_UNSTABLE:
-        cause = "their poles on or beyond the stability boundary, or the residues of those"
-    elif objective.hull.transient and math.isinf(error):
-        cause = "the final value of their step responses"
-    if cause:
-        warn(f"sys and rsys differ in {cause}, so the error is infinite with tau=inf")
-        return math.inf, problem.norm
+        return infinite_error(UNSTABLE_PARTS), problem.norm
+    if objective.hull.transient and math.isinf(error):
+        return infinite_error("the final value of their step responses"), problem.norm
     if objective.zero and error <= 2 * objective.size + objective.noise:
         error = 0.0
     return float(finite(error * problem.unit)), problem.norm

@@ -32,7 +32,7 @@ from . import delay, seeds
 from .estimate import FINE, FLOOR, MOST_STEPS, SETTLED, Estimate, Estimator, first_fit
 from .options import FitOptions
 from .orders import HIGHEST_CHOSEN, ORDER_PATIENCE, OrderSearch
-from .selection import is_affordable, is_better, is_preferred, predicts_far_better, selected
+from .selection import compared, is_affordable, is_better, selected
 from .structure import Structure
 from .target import SampleTarget
 
@@ -83,10 +83,10 @@ class Identification(OrderSearch[Estimate]):
                 break
             # The next order always gets a full search, and a later one only if it shows promise.
             new = self.estimate(order, to_beat=best if order > lowest.order + 1 else None)
-            comparable = self._on_samples_of(best, new)
-            if is_preferred(comparable, best):
+            verdict = compared(self._on_samples_of(best, new), best)
+            if verdict.is_preferred:
                 best, self.passed_over = new, []
-            elif predicts_far_better(comparable, best):
+            elif verdict.predicts_far_better:
                 self.passed_over.append(new)
             if new.criterion < lowest.criterion and order <= best.order + ORDER_PATIENCE:
                 lowest = new

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,23 +48,23 @@ def is_affordable(record: Record, structure: Structure, order: int) -> bool:
     return bool(SAMPLES_EACH * structure.unknowns(order, record.outputs) <= record.known.sum())
 
 
-def is_preferred(higher: Estimate, lower: Estimate) -> bool:
-    """Whether more states earn their place."""
+class Verdict(NamedTuple):
+    """Whether more states earn their place, and whether they predict clearly better."""
+
+    is_preferred: bool
+    predicts_far_better: bool
+
+
+def compared(higher: Estimate, lower: Estimate) -> Verdict:
+    """The verdict on a higher order."""
     if not higher.criterion < lower.criterion:
-        return False
+        return Verdict(False, False)
     new, old = Linearization(higher), Linearization(lower)
-    if new.left_out_error() >= old.left_out_error():
-        return False
-    return new.step_uncertainty() <= VAGUE or old.step_uncertainty() > VAGUE
-
-
-def predicts_far_better(higher: Estimate, lower: Estimate) -> bool:
-    """Whether a higher order that was not preferred still predicts clearly better."""
-    if not higher.criterion < lower.criterion:
-        return False
-    return (
-        FAR_BETTER * Linearization(higher).left_out_error() < Linearization(lower).left_out_error()
-    )
+    new_error, old_error = new.left_out_error(), old.left_out_error()
+    if new_error >= old_error:
+        return Verdict(False, False)
+    keeps_hold = new.step_uncertainty() <= VAGUE or old.step_uncertainty() > VAGUE
+    return Verdict(keeps_hold, FAR_BETTER * new_error < old_error)
 
 
 def is_better(new: Estimate, old: Estimate, margin: float = 0.0) -> bool:

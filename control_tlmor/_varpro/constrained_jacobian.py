@@ -35,8 +35,7 @@ class ConstrainedJacobian(Jacobian):
         self._amplitudes = np.repeat(amplitudes, self.width, axis=0)
         inside, self._W = fit.equations.split(to_real(W.reshape(len(W), -1), self._pairs))
 
-        products = to_complex(inside, self._pairs)[:, None, :] * self._amplitudes.T
-        columns = to_real(products.reshape(-1, len(self._pairs)).conj(), self._pairs)
+        columns = self._columns_of(inside, self._amplitudes)
         resisted = fit.resisted(columns, fit.member.drift(*fit.at_ports(*self._of_pair())))
 
         gram = self._gram() + resisted.T @ resisted
@@ -51,7 +50,7 @@ class ConstrainedJacobian(Jacobian):
 
     def transposed_times(self, residual: Array) -> Array:
         """Jᵀ times a residual (rows, sides), as (u,)."""
-        coordinates = self._equations.split(residual)[0].ravel()
+        coordinates = self._equations.combinations(residual).ravel()
         return np.asarray(super().transposed_times(residual) + coordinates @ self._resisted)
 
     def times(self, step: Array) -> Array:

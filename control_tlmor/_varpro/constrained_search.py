@@ -26,11 +26,6 @@ class ConstrainedSearch(Search):
     """The search on a target with ports. See `Search`.
 
     `nearly_members` gives any further seeds for an order, which lie close to the family.
-
-    Attributes
-    ----------
-    free : Search
-        The search without the constraint.
     """
 
     kind = ConstrainedFit
@@ -44,12 +39,17 @@ class ConstrainedSearch(Search):
         nearly_members: Callable[[int], list[Seed]] = lambda _: [],
     ) -> None:
         super().__init__(target, seeds, maxiter, observe)
-        self.free = Search(target, seeds, maxiter, lambda _: self._stopped)
-        self._near = Search(target, lambda order, _: nearly_members(order), maxiter, observe)
-        self._near_fits = cache(lambda order: list(self._near.seeded(order, 0)))
+        self._free = Search(target, seeds, maxiter, lambda _: self._stopped)
+        near = Search(target, lambda order, _: nearly_members(order), maxiter, observe)
+        self._near_fits = cache(lambda order: list(near.seeded(order, 0)))
         self._free_rounds: set[tuple[int, ...]] = set()
         # These are the members that have come from the best free fits and from those seeds.
         self._favourites: dict[Fit, list[Fit]] = {}
+
+    @property
+    def free(self) -> Search:
+        """The search without the constraint."""
+        return self._free
 
     def seeded(self, order: int, number: int, error: float | None = None) -> Iterator[Fit]:
         """The members with the modes of the best free fit, and then with those of the seeds."""

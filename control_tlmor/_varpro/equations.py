@@ -55,16 +55,17 @@ class Equations:
         heavy, others = np.split(coordinates, [len(self._metric)])
         return np.concatenate([self._metric @ heavy, others])
 
-    def split(self, columns: Array) -> tuple[Array, Array]:
-        """The combinations (few, j) of columns (rows, j), and what they leave, as (rows, j).
-
-        The columns may lack the rows of the ridge, which are then zero.
-        """
+    def combinations(self, columns: Array) -> Array:
+        """The combinations (few, j) of columns (rows, j). Missing rows of the ridge are zero."""
         heavy, others = np.split(columns, [self._heavy])
-        combinations = self._Q[: len(others)].T @ others
-        left = np.vstack([0 * heavy, self._Q @ -combinations])
-        left[self._heavy : len(columns)] += others
-        return np.vstack([heavy, combinations]), left
+        return np.vstack([heavy, self._Q[: len(others)].T @ others])
+
+    def split(self, columns: Array) -> tuple[Array, Array]:
+        """The same (few, j) for columns (rows, j), and what they leave, as (rows, j)."""
+        combinations, heavy = self.combinations(columns), self._heavy
+        left = np.vstack([0 * columns[:heavy], self._Q @ -combinations[heavy:]])
+        left[heavy : len(columns)] += columns[heavy:]
+        return combinations, left
 
     def in_rows(self, coordinates: Array) -> Array:
         """The residual (rows, sides) that has these (coordinates,)."""

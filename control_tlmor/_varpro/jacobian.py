@@ -93,12 +93,15 @@ class Jacobian:
 
     def _factor(self) -> Array:
         """The R factor (u, u) of the columns of rank one."""
-        w = to_complex(triangle(self._W), self._pairs)
         # Any orthonormal basis of the outputs will do, and this one has at most r columns.
         amplitudes = to_real(self._amplitudes[:: self.width].T, self.fit.modes.pairs)
         c = self._amplitudes @ np.linalg.qr(amplitudes)[0]
-        columns = (w[:, None, :] * c.T).reshape(-1, len(c))
-        return triangle(to_real(columns.conj(), self._pairs) / self._scales)
+        return triangle(self._columns_of(triangle(self._W), c) / self._scales)
+
+    def _columns_of(self, W: Array, c: Array) -> Array:
+        """The columns Re(w cᵀ) as (rows sides, u), for W (rows, u) and c (any, sides)."""
+        products = to_complex(W, self._pairs)[:, None, :] * c.T
+        return to_real(products.reshape(-1, len(c)).conj(), self._pairs)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:

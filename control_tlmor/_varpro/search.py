@@ -85,6 +85,11 @@ class Search:
         # These are the costs of the starts that were tried, by order and by patience.
         self._tried: dict[tuple[int, bool], list[float]] = {}
 
+    @property
+    def free(self) -> Search:
+        """The search among all models, which is this one unless it keeps to a family."""
+        return self
+
     def offer(self, fit: Fit, start: Fit | None = None) -> None:
         """Keep a fit if it is the best of its order, and note the start that it came from."""
         order = fit.modes.order

@@ -27,6 +27,7 @@ from ..._varpro.fit import Fit
 from ..._varpro.region import DiscreteRegion, Region
 from ..._varpro.target import NONE, Data, Ports
 from ..model import Modal
+from ..structure import Structure
 from ..target import LEAST_DECAY, markov_rows
 
 # A pole may be this many times faster than the highest frequency.
@@ -47,9 +48,7 @@ class Form(NamedTuple):
 
     def unknowns(self, order: int, outputs: int) -> int:
         """The number of parameters of a model."""
-        m = len(self.delays)
-        numerator = order if self.zeros is None else min(order, self.zeros + 1)
-        return m * (numerator + outputs * self.feedthrough + self.free_delays) + outputs * order
+        return Structure(starts=(), **self._asdict()).unknowns(order, outputs)
 
 
 def region_of(spectrum: Spectrum, stable: bool, hints: Array) -> Region:

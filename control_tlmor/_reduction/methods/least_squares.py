@@ -131,9 +131,9 @@ class LeastSquares(Reducer):
         return low + bisect.bisect_left(range(low, high), True, key=meets)
 
     def _probed(self, order: int) -> float:
-        """The error of an order after a short descent."""
-        self._search.probe(order)
-        fit = self._search.best.get(order)
+        """The error of an order after a short descent, and without any family."""
+        self._search.free.probe(order)
+        fit = self._search.free.best.get(order)
         return fit.error * self.objective.size if fit else math.inf
 
     def _useful(self, order: int) -> int:

@@ -6,7 +6,6 @@ returned as it is, and that the error need not tend to zero as the order grows.
 
 from __future__ import annotations
 
-import math
 from contextlib import suppress
 from functools import partial
 from typing import cast
@@ -83,12 +82,6 @@ class WithinFamily(LeastSquares):
         if objective.horizon.infinite or not objective.dies_out:
             return None
         return Starts(objective.with_tail(SEED_TAIL), None, stable=True)
-
-    def _probed(self, order: int) -> float:
-        """The error of a free model, which no member goes below."""
-        self._search.free.probe(order)
-        fit = self._search.free.best.get(order)
-        return fit.error * self.objective.size if fit else math.inf
 
     def _useful(self, order: int) -> int:
         """The order, unless a lower one is exact. A member can need more states than the system."""

@@ -121,17 +121,16 @@ class TargetSpace:
 
     def ports(self, size: float) -> Ports | None:
         """The ports, if there is a family, for data in units of this size."""
-        own, family = self.objective.constraints.family, self._whitened.family()
-        if own is None or family is None:
+        limits = self.objective.constraints
+        if limits.family is None:
             return None
-        limits, identity = self.objective.constraints, np.eye(self.inputs)
-        D, sides = (
-            own.outputs @ self._given.D @ own.inputs,
-            [self._whitened.right.T, self._whitened.left],
-        )
+        _, left, right = self._whitened
+        D = limits.family.outputs @ self._given.D @ limits.family.inputs
+        family, sides = limits.family.behind(left, right), [right.T, left]
         if self.transposed:
             family, D, sides = family.transposed(), D.T, sides[::-1]
         direct = np.arange(D.size).reshape(D.shape) if limits.fit_feedthrough else None
+        identity = np.eye(self.inputs)
         ports = Ports(family.behind(identity / size, identity), D, direct)
         if not limits.match_dc:
             return ports

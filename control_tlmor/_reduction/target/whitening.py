@@ -13,7 +13,6 @@ import scipy.linalg as la
 
 from ..._linalg.floats import Array
 from ..._linalg.qr import triangle
-from ..._lti.families.family import Family
 from ..._lti.objective import Objective
 from ..._lti.realization import Realization
 from ..._lti.response import Response
@@ -37,11 +36,6 @@ class Whitened(NamedTuple):
     def inward(self, model: Realization) -> Realization:
         """A model of G as one of the whitened system."""
         return Realization(model.A, model.B @ self.right, self.left @ model.C)
-
-    def family(self) -> Family | None:
-        """The family, if any, that the models of the whitened system must be in."""
-        family = self.objective.constraints.family
-        return family and family.behind(self.left, self.right)
 
     def outward(self, model: Realization, change: Array | None) -> tuple[Realization, Array | None]:
         """The inverse of `inward`, for a change of D (p, m) too."""
