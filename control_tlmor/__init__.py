@@ -11,17 +11,17 @@ from . import models
 from ._api.balreal import tl_balreal
 from ._api.balred import tl_balred
 from ._api.bound import tl_bound
-from ._api.fit import tl_fit
-from ._api.fit_result import ResponseFit
+from ._api.fit.driver import tl_fit
+from ._api.fit.frequency_fit import FrequencyFit
+from ._api.fit.network import RCNetwork, rc_network
+from ._api.fit.response_fit import ResponseFit
 from ._api.frechet import expm_frechet, expm_frechet_adjoint
-from ._api.frequency_result import FrequencyFit
 from ._api.gradient import tl_gradient
 from ._api.gramians import tl_gram, tl_hsvd
 from ._api.h2opt import tl_h2opt
 from ._api.info import ReductionInfo
 from ._api.legacy import register_old_paths as _register_old_paths
 from ._api.load import load_model
-from ._api.network import RCNetwork, rc_network
 from ._api.norms import tl_error, tl_norm
 from ._api.optimality import OptimalityReport, tl_optimality
 from ._api.order_plots import tl_hsv_plot, tl_order_plot

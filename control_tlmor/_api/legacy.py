@@ -16,7 +16,7 @@ MOVED = {
     "_front.info": "_api.info",
     "_front.optimality": "_api.optimality",
     "_front.sparse_system": "_api.sparse_system",
-    "_identify.result": "_api.fit_result",
+    "_identify.result": "_api.fit.response_fit",
     "_run.info": "_api.info",
     "_sampled.record": "_api.legacy",
     "_sampled.signals": "_input.signals",

@@ -1,4 +1,7 @@
-"""From measured data to a model. `estimate` states the statistical model and its criterion.
+"""From measured data to a model.
 
-Throughout, a record has N samples of p outputs and m inputs, and a model has k modes.
+This folder holds what all data share: the `judge` of models, the search over `orders`, and the model
+of the `noise`. `records` has the rest for responses in time, and `spectra` for those in frequency.
+
+Throughout, there are p outputs and m inputs, N samples or frequencies, and k modes.
 """

@@ -49,6 +49,14 @@ class Modal(NamedTuple):
         """The DC gain (m, p)."""
         return np.asarray(self.D - np.sum(self.residues / self.poles[:, None, None], axis=0).real)
 
+    @property
+    def output_directions(self) -> Array:
+        """The direction (k, p) of each mode in the outputs: the largest row of its residue."""
+        rows = np.linalg.norm(self.residues, axis=2).argmax(axis=1)
+        directions = self.residues[np.arange(len(rows)), rows]
+        lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+        return np.asarray(directions / lengths.clip(1e-300))
+
     def response(self, drives: Sequence[Drive], backward: Array | None = None) -> Array:
         """The outputs (n, p) for drives of the leading inputs. See `Filtered` for `backward`."""
         total = np.zeros((len(drives[0].ages), self.D.shape[1]))

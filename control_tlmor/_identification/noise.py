@@ -12,6 +12,8 @@ The sum is the price of the first q samples, which have too few before them. The
 for which this *deviance* plus q log n is least. Lost samples are skipped, and each trace
 starts anew.
 
+Several experiments share one such model, unless a model for each has the lower criterion.
+
 References
 ----------
 S. M. Kay and S. L. Marple, "Spectrum analysis: a modern perspective", Proc. IEEE 69, 1981.
@@ -131,6 +133,45 @@ class NoiseModel(NamedTuple):
                 values[..., : j + 1] @ coefficients[::-1] * math.sqrt(self.variance / variance)
             )
         return result
+
+
+class Noise(NamedTuple):
+    """The noise of one output in all experiments.
+
+    Attributes
+    ----------
+    pooled : NoiseModel
+        The one model that suits them best together.
+    models : list of NoiseModel
+        The model of each experiment, which is `pooled` if they are `alike`.
+    """
+
+    pooled: NoiseModel
+    models: list[NoiseModel]
+    alike: bool
+    criterion: float
+
+    @classmethod
+    def of(cls, experiments: Sequence[Sequence[Array]], floor: float) -> Noise:
+        """The best for the (n,) residuals of each experiment's traces. See `NoiseModel.of`."""
+        counts = [sum(map(len, pieces)) for pieces in experiments]
+        pooled = NoiseModel.of([piece for pieces in experiments for piece in pieces], floor)
+        shared = cls(pooled, [pooled] * len(counts), True, pooled.criterion(sum(counts)))
+        if len(counts) == 1 or not all(counts):
+            return shared
+        # A short experiment can be met exactly, so each is taken to have one sample like the rest.
+        models = [
+            NoiseModel.of(pieces, max(floor, pooled.variance / count))
+            for pieces, count in zip(experiments, counts, strict=True)
+        ]
+        price_of_variances = (len(counts) - 1) * math.log(sum(counts))
+        criterion = sum(map(NoiseModel.criterion, models, counts)) + price_of_variances
+        return cls(pooled, models, False, criterion) if criterion < shared.criterion else shared
+
+    @property
+    def is_white(self) -> bool:
+        """Whether it holds nothing that could be predicted."""
+        return not any(model.order for model in self.models)
 
 
 def _burg(pieces: Sequence[Array], highest: int) -> Iterator[float]:

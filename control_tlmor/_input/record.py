@@ -124,6 +124,11 @@ class Record:
         """The traces of one experiment."""
         return [trace for trace in self.traces if trace.experiment == experiment]
 
+    def parts_of(self, experiment: int) -> list[tuple[Trace, slice]]:
+        """Those traces, each with the rows that it lies in."""
+        parts = zip(self.traces, self.rows, strict=True)
+        return [(trace, rows) for trace, rows in parts if trace.experiment == experiment]
+
     def by_sample(self, values: Sequence[Any] | Array) -> Array:
         """An array (N, ...) that repeats the value of each trace for all its samples."""
         return np.repeat(values, [len(trace.t) for trace in self.traces], axis=0)

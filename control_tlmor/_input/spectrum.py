@@ -36,6 +36,13 @@ class Spectrum(NamedTuple):
         """The (N,) values of s or z."""
         return np.exp(1j * self.omega * float(self.dt)) if self.dt else 1j * self.omega
 
+    @property
+    def numbers(self) -> int:
+        """How many real numbers it holds at distinct frequencies."""
+        omega, firsts = np.unique(self.omega, return_index=True)
+        counted = np.logical_or.reduceat(self.weights > 0, firsts)
+        return int(np.sum(counted.sum(axis=(1, 2)) * np.where(omega > 0, 2, 1)))
+
     def advanced(self, delays: Array) -> Array:
         """The values (N, m, p) with these (m,) dead times taken out."""
         return np.asarray(self.values * np.exp(1j * np.outer(self.omega, delays))[:, :, None])

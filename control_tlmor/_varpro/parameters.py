@@ -15,6 +15,7 @@ from .._linalg.floats import Array
 from .._linalg.qr import triangle
 from .constrained import ConstrainedFit
 from .constrained_jacobian import ConstrainedJacobian
+from .drift import Drifting, DriftingJacobian
 from .fit import Fit
 from .jacobian import Jacobian
 from .modes import Modes
@@ -94,5 +95,8 @@ class ParametricJacobian(Jacobian):
 
 def jacobian_of(fit: Fit) -> Jacobian:
     """The Jacobian for all unknowns of a fit."""
-    of_modes = ConstrainedJacobian(fit) if isinstance(fit, ConstrainedFit) else Jacobian(fit)
+    of_modes: Jacobian = ConstrainedJacobian(fit) if isinstance(fit, ConstrainedFit) else Jacobian(fit)
+    regressors = fit.design.regressors
+    if isinstance(regressors, Drifting) and (drifts := regressors.drifts(fit)) is not None:
+        of_modes = DriftingJacobian(of_modes, drifts)
     return ParametricJacobian(of_modes) if len(fit.target.parameters) else of_modes

@@ -69,7 +69,9 @@ class Data(NamedTuple):
         """The data for some (rows, columns) values and (rows, f) fixed columns."""
         if fixed is None:
             return cls(rows, rows[:, :0], np.zeros((0, 0)), rows[:0], rows[:, :0])
-        norms = np.linalg.norm(fixed, axis=0).clip(1e-300)
+        norms = np.linalg.norm(fixed, axis=0)
+        # A column of zeros gets the coefficient zero.
+        norms = np.where(norms > 1e-300, norms, np.inf)
         U, values, Vt = np.linalg.svd(fixed / norms, full_matrices=False)
         kept = values > DEPENDENT * values.max(initial=0)
         Q = U[:, kept]

@@ -13,6 +13,9 @@ B. Gustavsen, "Improving the pole relocating properties of vector fitting", ibid
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 
 from ..._input.spectrum import Spectrum
@@ -22,20 +25,21 @@ from ..._linalg.qr import triangle
 from ..._varpro.modes import Modes
 from .target import shapes
 
-# The poles are relocated this many times.
-RELOCATIONS = 8
-# The first ones have this damping.
+# The first poles have this damping.
 DAMPING = 0.01
+# Poles are at rest when a round moves each by less than this share of its rate of decay.
+AT_REST = 1e-3
 # Only this many channels are looked at: the strongest.
 MOST_CHANNELS = 9
 # The bilinear transform takes no frequency nearer than this to the Nyquist frequency.
 NYQUIST_GAP = 1e-3
 
 
-def relocated(
-    spectrum: Spectrum, delays: Array, order: int, stable: bool, rounds: int = RELOCATIONS
-) -> Array:
-    """The (k,) poles of an order, with one of each pair, once (m,) dead times are taken out."""
+def relocations(spectrum: Spectrum, delays: Array, order: int, stable: bool) -> Iterator[Array]:
+    """The (k,) poles of an order after each round, once (m,) dead times are taken out.
+
+    They hold one of each pair. The rounds end when the poles have come to rest.
+    """
     omega, count = spectrum.omega, len(spectrum.omega)
     if spectrum.dt:
         limit = np.pi - NYQUIST_GAP
@@ -44,11 +48,19 @@ def relocated(
     strongest = np.argsort(-column_norms(abs(weights * values)))[:MOST_CHANNELS]
     places = np.quantile(abs(omega[omega != 0]), (np.arange(order // 2) + 0.5) / max(order // 2, 1))
     poles = np.r_[places * (1j - DAMPING), [-np.median(abs(omega[omega != 0]))] * (order % 2)]
-    for _ in range(rounds):
+    while True:
+        old = poles
         poles = _zeros_of_sigma(1j * omega, values[:, strongest], weights[:, strongest], poles)
-        if stable:
-            poles = -abs(poles.real) + 1j * poles.imag
-    return (2 + poles) / (2 - poles) if spectrum.dt else poles
+        poles = np.sort(-abs(poles.real) + 1j * poles.imag if stable else poles)
+        yield (2 + poles) / (2 - poles) if spectrum.dt else poles
+        if len(poles) == len(old) and (abs(poles - old) <= AT_REST * abs(poles.real)).all():
+            return
+
+
+def relocated(spectrum: Spectrum, delays: Array, order: int, stable: bool, rounds: int) -> Array:
+    """The (k,) poles after at most this many rounds."""
+    *_, poles = islice(relocations(spectrum, delays, order, stable), rounds)
+    return poles
 
 
 def _zeros_of_sigma(points: Array, values: Array, weights: Array, poles: Array) -> Array:

@@ -13,42 +13,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._host.concurrency import cached_property
 from ..._input.spectrum import Spectrum
 from ..._linalg.floats import Array, magnitude
-from ..._lti.families.family import Family
 from ..._lti.horizon import DEADBEAT
 from ..._lti.realization import Realization
 from ..._varpro.fit import Fit
 from ..._varpro.region import DiscreteRegion, Region
 from ..._varpro.target import NONE, Data, Ports
+from ..form import LEAST_DECAY, Form
 from ..model import Modal
-from ..structure import Structure
-from ..target import LEAST_DECAY, markov_rows
+from ..zeros import markov_rows
 
 # A pole may be this many times faster than the highest frequency.
 REACH = 1e4
 # The candidates for a new mode are spaced as if there were at most this many frequencies.
 MOST_RESOLVED = 300
-
-
-class Form(NamedTuple):
-    """The unknowns beside the modes. `delays` (m,) are estimated if `free_delays`."""
-
-    delays: Array
-    free_delays: bool
-    feedthrough: bool
-    zeros: int | None
-    stable: bool
-    family: Family | None = None
-
-    def unknowns(self, order: int, outputs: int) -> int:
-        """The number of parameters of a model."""
-        return Structure(starts=(), **self._asdict()).unknowns(order, outputs)
 
 
 def region_of(spectrum: Spectrum, stable: bool, hints: Array) -> Region:
@@ -65,8 +48,12 @@ def region_of(spectrum: Spectrum, stable: bool, hints: Array) -> Region:
 
 def shapes(points: Array, poles: Array, power: int = 1) -> Array:
     """Φ (2 N, k) for (N,) points and (k,) poles or, with the power two, its derivative."""
-    here, mirrored = (1 / (x[:, None] - poles) ** power for x in (points, points.conj()))
-    return np.concatenate([(here + mirrored) / 2, (here - mirrored) / 2j])
+    # The frequencies stay the last axis in memory, or every later sum over them is slow.
+    halves = 0.5 / (np.concatenate([points, points.conj()]) - poles[:, None])
+    if power == 2:
+        halves = 2 * halves * halves
+    here, mirrored = np.hsplit(halves, 2)
+    return np.hstack([here + mirrored, 1j * (mirrored - here)]).T
 
 
 class SpectrumTarget:
@@ -192,10 +179,9 @@ class SpectrumRegressors:
         """From (k, mixed, j) to (rows, k, j). See `Regressors`."""
         k, mixed, j = vectors.shape
         columns = (self._slopes if slopes else self._shapes)[:, :k]
-        weighted = self._weights[:, :, None] * columns[:, None]
-        return np.asarray(weighted[..., None] * vectors.swapaxes(0, 1)).reshape(
-            len(columns) * mixed, k, j
-        )
+        weighted = columns.T[:, :, None] * self._weights
+        products = weighted[:, None] * vectors.swapaxes(1, 2)[:, :, None]
+        return np.asarray(products.reshape(k, j, len(columns) * mixed).transpose(2, 0, 1))
 
     def correlate(self, residual: Array) -> Array:
         """From (rows, j) to (k, mixed, j). See `Regressors`."""

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import control as ct
 import numpy as np
 
-from .._identification.model import Modal
-from .._lti.horizon import discrete_exponents
-from .._lti.realization import Realization
-
-if TYPE_CHECKING:
-    from .fit_result import ResponseFit
-    from .frequency_result import FrequencyFit
+from ..._identification.model import Modal
+from ..._linalg.floats import Array
+from ..._lti.horizon import discrete_exponents
+from ..._lti.realization import Realization
 
 # A time constant of this many lengths of the record is an integrator, for all that it shows.
 INTEGRATING_LENGTHS = 100.0
@@ -24,30 +22,9 @@ DOUBLE = 0.01
 Row = tuple[str, str]
 
 
-def report(fit: ResponseFit, length: float) -> str:
-    """The text, for a record of this length."""
-    rows, states = model_rows(fit, length), np.atleast_2d(fit.x0)
-    levels = (np.reshape(level, (len(states), -1)) for level in (fit.u0, fit.y0))
-    for e, (u0, y0, x0) in enumerate(zip(*levels, states, strict=True)):
-        which = f"  (experiment {e})" if len(states) > 1 else ""
-        rows.append(("operating point", f"u0 = {_numbers(u0, 6)}; y0 = {_numbers(y0, 6)}{which}"))
-        rows.append(("start", ("not at rest: see x0" if x0.any() else "at rest") + which))
-    return table(rows)
-
-
-def model_rows(fit: ResponseFit | FrequencyFit, length: float) -> list[Row]:
-    """The rows that any fit has, for data that show times up to this length."""
-    system = fit.sys
-    rows = [("order", str(system.nstates)), ("fit", f"{fit.percent:.2f} %")]
-    if system.noutputs > 1:
-        pairs = zip(system.output_labels, fit.percents, strict=True)
-        rows += [("fit", f"{percent:.2f} %  ({name})") for name, percent in pairs]
-    slowest_rate = 1 / (INTEGRATING_LENGTHS * length)
-    rows += [*_gains(fit, slowest_rate), *_poles(fit, slowest_rate)]
-    if system.D.any():
-        rows.append(("feedthrough", _numbers(system.D)))
-    delays = zip(np.ravel(fit.delay), np.ravel(fit.delay_std), strict=True)
-    return [*rows, ("dead time", ", ".join(_with_error(*pair) for pair in delays))]
+def integrating_rate(length: float) -> float:
+    """The rate below which a pole is an integrator, for data that show times up to this length."""
+    return 1 / (INTEGRATING_LENGTHS * length)
 
 
 def table(rows: list[Row]) -> str:
@@ -55,9 +32,8 @@ def table(rows: list[Row]) -> str:
     return "\n".join(f"{key:>16}: {value}" for key, value in rows)
 
 
-def _gains(fit: ResponseFit | FrequencyFit, slowest_rate: float) -> Iterator[Row]:
+def gain_rows(system: ct.StateSpace, dcgain_std: Any, slowest_rate: float) -> Iterator[Row]:
     """The DC gain of each channel or, with a pole below this rate, the slope."""
-    system = fit.sys
     A, B = system.A, system.B
     if system.dt:
         # The difference quotient has the same gains and slopes.
@@ -65,7 +41,7 @@ def _gains(fit: ResponseFit | FrequencyFit, slowest_rate: float) -> Iterator[Row
     modal = Modal.of(Realization(A, B, system.C), system.D)
     integrators = abs(modal.poles) < slowest_rate
     slopes = modal.residues[integrators].sum(axis=0).real
-    errors = np.reshape(fit.dcgain_std, system.D.shape).T
+    errors = np.reshape(dcgain_std, system.D.shape).T
     for j, i in np.ndindex(errors.shape):
         channel = ""
         if errors.size > 1:
@@ -76,10 +52,10 @@ def _gains(fit: ResponseFit | FrequencyFit, slowest_rate: float) -> Iterator[Row
             yield "gain", f"{modal.gain[j, i]:.5g} +/- {errors[j, i]:.2g}{channel}"
 
 
-def _poles(fit: ResponseFit | FrequencyFit, slowest_rate: float) -> Iterator[Row]:
-    """The time constants and frequencies of the poles above this rate, slowest first."""
-    poles, errors = fit.sys.poles(), fit.poles_std
-    if dt := fit.sys.dt:
+def pole_rows(system: ct.StateSpace, errors: Array, slowest_rate: float) -> Iterator[Row]:
+    """The time constants and frequencies of the poles above this rate, with their (r,) errors."""
+    poles = system.poles()
+    if dt := system.dt:
         # The logarithm turns the errors of the two parts, so each gets the larger.
         sizes = np.maximum(errors.real, errors.imag) / abs(poles).clip(1e-300)
         poles, errors = discrete_exponents(poles) / dt, (1 + 1j) * sizes / dt
@@ -92,22 +68,23 @@ def _poles(fit: ResponseFit | FrequencyFit, slowest_rate: float) -> Iterator[Row
             # The errors of the two parts are taken as independent.
             along = math.hypot(pole.real * error.real, pole.imag * error.imag) / rate
             across = math.hypot(pole.imag * error.real, pole.real * error.imag) / rate
-            damping = _with_error(-pole.real / rate, across * pole.imag / rate**2, 3)
+            damping = with_error(-pole.real / rate, across * pole.imag / rate**2, 3)
             hertz = rate / (2 * math.pi)
             yield (
                 "frequency",
-                f"{_with_error(rate, along)} rad/s ({hertz:.4g} Hz), damping {damping}",
+                f"{with_error(rate, along)} rad/s ({hertz:.4g} Hz), damping {damping}",
             )
         else:
-            text = _with_error(-1 / pole.real, error.real / pole.real**2)
+            text = with_error(-1 / pole.real, error.real / pole.real**2)
             yield "time constant", f"{text} (unstable)" if pole.real > 0 else text
 
 
-def _with_error(value: float, error: float, digits: int = 4) -> str:
+def with_error(value: float, error: float, digits: int = 4) -> str:
     """A number, with its standard error if that shows in its digits."""
     text = f"{value:.{digits}g}"
     return f"{text} +/- {error:.2g}" if error > 1e-5 * abs(value) else text
 
 
-def _numbers(values: Any, digits: int = 4) -> str:
+def numbers(values: Any, digits: int = 4) -> str:
+    """Some numbers in a row."""
     return ", ".join(f"{value:.{digits}g}" for value in np.ravel(values))

@@ -1,4 +1,4 @@
-"""The result of a fit."""
+"""The result of a fit to a response in time."""
 
 from __future__ import annotations
 
@@ -11,23 +11,24 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._host.guard import computing
-from .._identification.model import FORWARD_GROWTH, from_best_state, simulated
-from .._input.experiments import (
+from ..._host.guard import computing
+from ..._identification.model import FORWARD_GROWTH, from_best_state, simulated
+from ..._input.experiments import (
     OPERATING_POINT,
     Experiment,
     as_excitation,
     as_experiments,
     as_record,
 )
-from .._input.record import Record, Trace
-from .._input.signals import Signal
-from .._linalg.floats import EPS, Array, magnitude
-from .._lti.realization import Realization
-from .._plots.figure import Title
-from .._plots.fits import fit_plot
-from .fit_report import report
-from .legacy import traces_of_first_pickles
+from ..._input.record import Record, Trace
+from ..._input.signals import Signal
+from ..._linalg.floats import Array, magnitude
+from ..._lti.realization import Realization
+from ..._plots.figure import Title
+from ..._plots.fits import fit_plot
+from ..legacy import traces_of_first_pickles
+from .fitted_model import FittedModel, Norms, from_plain, squeezed, to_plain
+from .report import Row, integrating_rate, numbers
 
 
 class _Start(NamedTuple):
@@ -39,7 +40,7 @@ class _Start(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ResponseFit:
+class ResponseFit(FittedModel):
     """A model of a sampled response, as `tl_fit` returns it.
 
     The output is `y0` plus the response of `sys`, from `x0` at the first sample, to
@@ -83,26 +84,14 @@ class ResponseFit:
     delay_std: Any = math.nan
     poles_std: Any = None
 
-    @property
-    def percent(self) -> float:
-        """The fit to the record: ``100 * (1 - norm(y - model) / norm(y - mean(y)))``."""
-        return 100 * (1 - magnitude(self._errors()) / magnitude(self._record.variation))
-
-    @property
-    def percents(self) -> Array:
-        """The same for each output, as an array of shape (outputs,).
-
-        An output that never moves has 100 if it is met, and otherwise minus infinity.
-        """
-        errors, variation = self._errors(), self._record.variation
-        met = errors <= 1e3 * EPS * np.maximum(abs(self._record.mean), variation.max())
-        ratios = np.divide(errors, variation, np.where(met, 0, np.inf), where=variation > 0)
-        return np.asarray(100 * (1 - ratios))
-
     def simulate(
-        self, t: ArrayLike, inputs: ArrayLike | Literal["step", "impulse"]
+        self,
+        t: ArrayLike,
+        inputs: ArrayLike | Literal["step", "impulse"],
+        *,
+        u0: ArrayLike | None = None,
     ) -> ct.TimeResponseData:
-        """Simulate the model with its dead time, from rest at the operating point.
+        """Simulate the model with its dead time, from rest.
 
         Parameters
         ----------
@@ -111,6 +100,9 @@ class ResponseFit:
         inputs : array_like, "step" or "impulse"
             The inputs at those times, each held until the next, or a unit step or
             impulse at time zero on top of `u0`.
+        u0 : float or list of float, optional
+            The input at which the model rests before the first time. Unset, it is that
+            of the operating point.
 
         Returns
         -------
@@ -118,13 +110,22 @@ class ResponseFit:
             The response. With a step or an impulse, each input has its own trace. After
             a fit to several experiments, the operating point is that of the first.
 
+        Raises
+        ------
+        ValueError
+            If the model integrates, and so cannot rest at the given `u0`.
+
         Examples
         --------
         >>> fit = ct.tl_fit(ct.step_response(ct.tf(2, [1, 1])), 1)
         >>> fit.simulate([0, 1, 50], [3, 3, 3]).outputs.round(2).tolist()
         [0.0, 3.79, 6.0]
+        >>> fit.simulate([0, 1, 50], [3, 3, 3], u0=5).outputs.round(2).tolist()
+        [10.0, 7.47, 6.0]
         """
         system, start = self.sys, self._starts()[0]
+        if u0 is not None:
+            start = self._at_rest(start, self._checked_level(u0, start))
         traces = as_excitation(t, inputs, system.ninputs)
         # A step or an impulse is a departure from the operating point already.
         kind = inputs.lower() if isinstance(inputs, str) else None
@@ -181,13 +182,9 @@ class ResponseFit:
         >>> round(fit.validate(ct.impulse_response(G)).percent, 3)
         100.0
         """
-        experiments, system = as_experiments(data, inputs), self.sys
+        experiments = as_experiments(data, inputs)
         record = as_record(experiments)
-        if (record.inputs, record.outputs) != (system.ninputs, system.noutputs):
-            raise ValueError(
-                f"the model has {system.ninputs} inputs and {system.noutputs} outputs, but the "
-                f"record has {record.inputs} and {record.outputs}"
-            )
+        self._require_signals(record.inputs, record.outputs, "record")
         u0, y0, x0 = map(np.array, zip(*map(self._start_for, experiments), strict=True))
         return replace(self, **by_experiment(u0, y0, x0), _record=record)
 
@@ -214,11 +211,9 @@ class ResponseFit:
         >>> fit.plot().axes.shape
         (3, 1)
         """
-        default = f"A model of order {self.sys.nstates} fits to {self.percent:.1f}%"
-        return fit_plot(self._record, self._fitted(), self.sys, ax, title, default)
+        return fit_plot(self._record, self._fitted(), self.sys, ax, title, self._title)
 
     def __getstate__(self) -> dict[str, Any]:
-
         traces = [
             (trace.t, trace.y, list(map(tuple, trace.signals)), trace.experiment)
             for trace in self._record.traces
@@ -244,8 +239,9 @@ class ResponseFit:
         }
         vars(self).update(unknown | state, sys=system, _record=record)
 
-    def __repr__(self) -> str:
-        return report(self, self._record.length)
+    @property
+    def _length(self) -> float:
+        return self._record.length
 
     @property
     def _model(self) -> Realization:
@@ -257,9 +253,38 @@ class ResponseFit:
         u0, y0, x0 = (np.reshape(value, (count, -1)) for value in (self.u0, self.y0, self.x0))
         return list(map(_Start, u0, y0, x0))
 
-    def _errors(self) -> Array:
-        """The norm (p,) of each output's error."""
-        return self._record.norms(self._record.y - self._fitted())
+    def _rows(self) -> list[Row]:
+        rows, starts = super()._rows(), self._starts()
+        for e, (u0, y0, x0) in enumerate(starts):
+            which = f"  (experiment {e})" if len(starts) > 1 else ""
+            rows.append(("operating point", f"u0 = {numbers(u0, 6)}; y0 = {numbers(y0, 6)}{which}"))
+            rows.append(("start", ("not at rest: see x0" if x0.any() else "at rest") + which))
+        return rows
+
+    def _norms(self) -> Norms:
+        record = self._record
+        return Norms(record.norms(record.y - self._fitted()), record.variation, record.mean)
+
+    def _checked_level(self, u0: Any, start: _Start) -> Array:
+        """The input (m,) at which the user wants the model to rest."""
+        level, count = np.ravel(u0), self.sys.ninputs
+        allowed = "a finite number" if count == 1 else f"a finite number or {count} of them"
+        if level.dtype.kind not in "iuf":
+            raise TypeError(f"u0 must be {allowed}, not {u0!r}")
+        if level.size not in (1, count) or not np.isfinite(level).all():
+            raise ValueError(f"u0 must be {allowed}, not {u0!r}")
+        integrates = abs(self.sys.poles()).min() < integrating_rate(self._length)
+        if integrates and not np.allclose(level, start.u0, rtol=1e-12, atol=0):
+            raise ValueError(
+                "the model integrates, so it rests only at its own "
+                f"u0 = {numbers(start.u0, 6)}: leave u0 unset"
+            )
+        return np.broadcast_to(level, count).astype(float)
+
+    def _at_rest(self, start: _Start, u0: Array) -> _Start:
+        """The operating point that has another input (m,), and is on the same steady-state line."""
+        gain = np.reshape(self.sys.dcgain(), self.sys.D.shape)
+        return start._replace(u0=u0, y0=start.y0 + gain @ (u0 - start.u0))
 
     def _fitted(self) -> Array:
         """The model's outputs (N, p) on the record."""
@@ -307,35 +332,14 @@ class ResponseFit:
         points = [start]
         # Through a dead time, the input before the record counts. It may have been the first one.
         first = np.array([signal.levels[0] for signal in trace.signals])
-        rise = np.reshape(self.sys.dcgain(), self.sys.D.shape) @ (first - start.u0)
-        if np.any(self.delay) and np.isfinite(rise).all():
-            points.append(start._replace(u0=first, y0=start.y0 + rise))
+        at_first = self._at_rest(start, first)
+        if np.any(self.delay) and np.isfinite(at_first.y0).all():
+            points.append(at_first)
         for point in points:
             drives = trace.drives(point.u0, np.ravel(self.delay))
             with computing():
                 x0, _ = from_best_state(self._model, self.sys.D, trace, drives, trace.y - point.y0)
             yield point._replace(x0=x0)
-
-
-def squeezed(values: Array) -> Any:
-    """A number for an array of the shape (1,) or (1, 1), and otherwise the array."""
-    return float(values.item()) if values.size == 1 else values
-
-
-def to_plain(system: ct.StateSpace) -> dict[str, Any]:
-    """A system as plain data. A StateSpace holds lambdas, which cannot be pickled."""
-    labels = {
-        "inputs": system.input_labels,
-        "outputs": system.output_labels,
-        "states": system.state_labels,
-        "name": system.name,
-    }
-    return {"matrices": (system.A, system.B, system.C, system.D), "labels": labels}
-
-
-def from_plain(plain: dict[str, Any], dt: float | bool) -> ct.StateSpace:
-    """The system that `to_plain` has stored."""
-    return ct.ss(*plain["matrices"], dt, remove_useless_states=False, **plain["labels"])
 
 
 def by_experiment(u0: Array, y0: Array, x0: Array) -> dict[str, Any]:

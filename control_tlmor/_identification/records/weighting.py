@@ -1,8 +1,10 @@
 """The linear map from the samples of a record to the rows of a least-squares problem.
 
 The rows of output i are sᵢ Lᵢ (wᵢ ∘ yᵢ). The weights w leave out lost samples, count those that a
-thinned one stands for, and discount outliers. The scale s is the reciprocal of the output's noise.
-L is the identity for the output error, and whitens the noise for the prediction error.
+thinned one stands for, and discount outliers and noisy experiments.
+
+The scale s is the reciprocal of the output's noise. L is the identity for the output error, and
+whitens the noise for the prediction error.
 """
 
 from __future__ import annotations
@@ -13,15 +15,10 @@ from itertools import pairwise, product
 import numpy as np
 from scipy.ndimage import median_filter
 
-from .._input.record import Record
-from .._linalg.floats import Array, magnitude
-from .noise import NoiseModel
+from ..._input.record import Record
+from ..._linalg.floats import Array, magnitude
+from ..noise import Noise
 
-# A residual of this many deviations has no weight in Tukey's bisquare, which then loses only 5% of
-# the efficiency of least squares on Gaussian noise.
-BISQUARE = 4.685
-# The median of the absolute value of Gaussian noise is this share of its deviation.
-MEDIAN_SHARE = 0.6745
 # A spike is told from a jump by a running median of this many samples.
 MEDIAN_WINDOW = 7
 
@@ -36,7 +33,7 @@ class Weighting:
     """
 
     def __init__(
-        self, record: Record, weights: Array, scales: Array, noises: Sequence[NoiseModel] = ()
+        self, record: Record, weights: Array, scales: Array, noises: Sequence[Noise] = ()
     ) -> None:
         self.weights, self.noises = weights, noises
         self._record = record
@@ -59,28 +56,30 @@ class Weighting:
             values = values.take(kept, axis=-1)
         if not self._plain[output]:
             values = values * self.weights[kept, output]
-        if self.noises and self.noises[output].order:
-            pieces = map(self.noises[output].whitened, self.pieces(values, output))
-            values = np.concatenate(list(pieces), axis=-1)
+        if self.noises and not self.noises[output].is_white:
+            experiments = zip(self.noises[output].models, self.pieces(values, output), strict=True)
+            whitened = [model.whitened(piece) for model, pieces in experiments for piece in pieces]
+            values = np.concatenate(whitened, axis=-1)
         return values
 
-    def pieces(self, rows: Array, output: int) -> list[Array]:
-        """The (..., rows) of one output, cut into those of each trace that has any."""
-        edges = np.searchsorted(self._kept[output], [0, *(part.stop for part in self._record.rows)])
-        return [rows[..., first:last] for first, last in pairwise(edges) if last > first]
+    def pieces(self, rows: Array, output: int) -> list[list[Array]]:
+        """The (..., rows) of one output, cut by experiment and then by trace."""
+        record = self._record
+        edges = np.searchsorted(self._kept[output], [0, *(part.stop for part in record.rows)])
+        experiments: list[list[Array]] = [[] for _ in range(record.experiments)]
+        for trace, (first, last) in zip(record.traces, pairwise(edges), strict=True):
+            experiments[trace.experiment].append(rows[..., first:last])
+        return experiments
+
+    def experiments(self, output: int) -> list[slice]:
+        """Where each experiment lies in the rows of one output."""
+        numbers = self._record.by_sample([trace.experiment for trace in self._record.traces])
+        edges = np.searchsorted(numbers[self._kept[output]], range(self._record.experiments + 1))
+        return [slice(first, last) for first, last in pairwise(edges)]
 
     def samples(self, output: int) -> Array:
         """The numbers (rows,) of the samples that have a row."""
         return self._kept[output]
-
-
-def bisquare_weights(residual: Array, floors: Array) -> Array:
-    """The roots (N, p) of Tukey's weights for a residual (N, p) with NaN where it does not count.
-
-    The deviation of each output comes from its median, and is at least its entry of `floors` (p,).
-    """
-    deviations = np.maximum(np.nanmedian(abs(residual), axis=0) / MEDIAN_SHARE, floors)
-    return np.asarray(np.nan_to_num(1 - (residual / (BISQUARE * deviations)) ** 2).clip(0))
 
 
 def spikes(record: Record, values: Array) -> Array:
@@ -89,5 +88,5 @@ def spikes(record: Record, values: Array) -> Array:
     for rows, i in product(record.rows, range(record.outputs)):
         known = record.known[rows, i]
         part = values[rows, i][known]
-        result[rows, i][known] = part - median_filter(part, MEDIAN_WINDOW, mode="mirror")
+        result[rows, i][known] = part - median_filter(part, MEDIAN_WINDOW, mode="nearest")
     return result

@@ -2,29 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, overload
 
 import control as ct
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._host.guard import computing, warn
-from .._host.progress import progress_bar
-from .._identification.identification import Identification
-from .._identification.options import FitOptions, as_fit_options
-from .._identification.uncertainty import standard_errors
-from .._input import arguments
-from .._input.arguments import Order, OrderList, Orders
-from .._input.experiments import Experiment, as_experiments, as_record
-from .._input.record import Record
-from .calls import helpful
-from .families import StructureName, family_of, for_fit
-from .fit_assembly import assembled
-from .fit_cautions import fit_cautions, level_caution
-from .fit_result import ResponseFit
-from .frequency_fit import frequency_fits
-from .frequency_result import FrequencyFit
+from ..._host.guard import computing, warn
+from ..._host.progress import progress_bar
+from ..._identification.judge import E
+from ..._input import arguments
+from ..._input.arguments import Order, OrderList, Orders
+from ..calls import helpful
+from ..families import StructureName
+from .fitted_model import FittedModel
+from .problem import FitProblem, ModelOptions
+from .records import RecordProblem
+from .response_fit import ResponseFit
+from .spectra import SpectrumProblem
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -84,9 +78,9 @@ def tl_fit(
 
     The model's output is ``y0`` plus the response of ``sys``, from the state ``x0``
     at the first sample, to the delayed ``u - u0``. The fit minimises the sum of the
-    squared output errors, with each output weighted by its own noise. Nothing needs to
-    be detrended or resampled. For a frequency response, it minimises the sum of the
-    squared errors in the data's own units.
+    squared output errors, with each output and experiment weighted by its own noise.
+    Nothing needs to be detrended or resampled. For a frequency response, it minimises the
+    sum of the squared errors in the data's own units.
 
     Parameters
     ----------
@@ -154,9 +148,10 @@ def tl_fit(
     Warns
     -----
     UserWarning
-        If the data do not fix the gain; if they hold spikes, come from a closed loop or
-        call for an unstable model or one without the `structure`; or if the fit has not
-        converged.
+        If the model misses most of the data, has not converged, or peaks outside their
+        band. If the data do not fix the gain or the dead time, hold spikes, or come
+        from a closed loop. If they call for a higher order than can be chosen, for an
+        unstable model, or for one without the `structure`.
 
     See Also
     --------
@@ -174,81 +169,34 @@ def tl_fit(
     if wrong := [order for order in orders if not 0 < order <= HIGHEST_ORDER]:
         raise ValueError(f"r must be from 1 to {HIGHEST_ORDER}, not {wrong[0]}")
     name, progress = arguments.model_name(name), arguments.optional_flag(progress, "progress")
-    shared = {
-        "delay": delay,
-        "feedthrough": feedthrough,
-        "zeros": zeros,
-        "stable": stable,
-        "structure": structure,
-        "robust": robust,
-    }
+    options = ModelOptions(delay, feedthrough, zeros, stable, structure, robust)
     in_time = {"inputs": inputs, "noise": noise, "u0": u0, "y0": y0, "x0": x0}
-    fits: Sequence[ResponseFit | FrequencyFit]
     with progress_bar("tl_fit", progress) as bar, computing():
+        problem: FitProblem[Any]
         if isinstance(data, ct.FrequencyResponseData):
             if given := [key for key, value in in_time.items() if value is not None]:
                 raise ValueError(f"{given[0]} has no meaning for a frequency response")
-            fits, messages = frequency_fits(data, orders, name, bar.tick, weight=weight, **shared)
+            problem = SpectrumProblem(data, orders, options, name, bar.tick, weight)
         elif weight is not None:
             raise ValueError("weight is for a frequency response: in time, NaN leaves a sample out")
         else:
-            fits, messages = _time_fits(data, orders, name, bar.tick, **in_time, **shared)
+            problem = RecordProblem(data, orders, options, name, bar.tick, **in_time)
+        fits, messages = _solved(problem, orders)
     for message in dict.fromkeys(messages):
         warn(message)
     return fits if listed else fits[0]
 
 
-def _time_fits(
-    data: Any,
-    orders: list[int],
-    name: str | None,
-    tick: Callable[[], None],
-    inputs: Any,
-    structure: Any,
-    **given: Any,
-) -> tuple[list[ResponseFit], list[str]]:
-    """A fit for each order or for the best one, and the warnings."""
-    experiments = as_experiments(data, inputs)
-    record, labels = as_record(experiments), _labels(experiments, name)
-    normalized, scales = record.normalized()
-    options = as_fit_options(experiments, normalized, scales, **given)
-    family = family_of(structure, (record.outputs, record.inputs), discrete=False)
-    units = scales.time, scales.inputs, scales.outputs
-    options = options._replace(family=for_fit(family, options.stable, options.zeros, *units))
-    for order in orders or [1]:
-        _require_samples(normalized, options, order)
-
-    fits: list[ResponseFit] = []
-    messages: list[str] = []
-    search = Identification(normalized, options, max(orders, default=None), tick)
+def _solved(problem: FitProblem[E], orders: list[int]) -> tuple[list[FittedModel], list[str]]:
+    """A fit for each order or, if there are none, for the best one; and the warnings."""
+    search = problem.search
+    # Each order seeds those above it.
     estimates = {order: search.of_order(order) for order in sorted(set(orders))}
+    fits: list[FittedModel] = []
+    messages: list[str] = []
     for asked in orders or (None,):
         estimate = estimates[asked] if asked else search.of_best_order()
-        errors = standard_errors(estimate, options)
-        fits.append(assembled(estimate, errors, record, scales, labels))
-        messages += fit_cautions(search, estimate, errors, scales, asked)
-        if given["y0"] is None and given["feedthrough"] is None:
-            messages += level_caution(experiments, estimate)
+        errors = search.standard_errors(estimate)
+        fits.append(problem.result(estimate, errors))
+        messages += problem.cautions(estimate, errors, asked)
     return fits, messages
-
-
-def _labels(experiments: list[Experiment], name: str | None) -> dict[str, Any]:
-    """The names of the model and of its signals, as far as any are given."""
-    labels = {
-        "inputs": next(filter(None, (each.input_names for each in experiments)), None),
-        "outputs": next(filter(None, (each.output_names for each in experiments)), None),
-        "name": name,
-    }
-    return {key: value for key, value in labels.items() if value}
-
-
-def _require_samples(record: Record, options: FitOptions, order: int) -> None:
-    """Refuse an order that has more unknowns than the record has values."""
-    distinct = np.concatenate([np.diff(trace.t, prepend=-np.inf) > 0 for trace in record.traces])
-    count = int(record.known[distinct].sum())
-    unknowns = options.plain(record).unknowns(order, record.outputs)
-    if count <= unknowns:
-        raise ValueError(
-            f"too few samples: a model of order {order} has {unknowns} unknowns here, and "
-            f"the record has {count} values"
-        )

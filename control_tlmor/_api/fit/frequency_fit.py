@@ -8,19 +8,18 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._host.guard import computing
-from .._input.spectrum import Spectrum, as_spectrum
-from .._linalg.floats import Array, magnitude
-from .._lti.realization import Realization
-from .._lti.transfer import transfer_values
-from .._plots.figure import Title
-from .._plots.spectra import spectrum_plot
-from .fit_report import model_rows, table
-from .fit_result import from_plain, to_plain
+from ..._host.guard import computing
+from ..._input.spectrum import Spectrum, as_spectrum
+from ..._linalg.floats import Array, magnitude
+from ..._lti.realization import Realization
+from ..._lti.transfer import transfer_values
+from ..._plots.figure import Title
+from ..._plots.spectra import spectrum_plot
+from .fitted_model import FittedModel, Norms, from_plain, to_plain
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FrequencyFit:
+class FrequencyFit(FittedModel):
     """A model of a frequency response, as `tl_fit` returns it.
 
     The response is that of `sys`, after the `delay`. Printing it gives the figures of a
@@ -51,19 +50,6 @@ class FrequencyFit:
     poles_std: Array
     _spectrum: Spectrum
 
-    @property
-    def percent(self) -> float:
-        """The fit, without weights: ``100 * (1 - norm(H - model) / norm(H - mean(H)))``."""
-        errors, variation = self._norms()
-        return 100 * (1 - magnitude(errors) / (magnitude(variation) or 1))
-
-    @property
-    def percents(self) -> Array:
-        """The same for each output, as an array of shape (outputs,)."""
-        errors, variation = self._norms()
-        ratios = np.divide(errors, variation, np.where(errors > 0, np.inf, 0), where=variation > 0)
-        return np.asarray(100 * (1 - ratios))
-
     def validate(self, data: ct.FrequencyResponseData) -> FrequencyFit:
         """Try the model on another frequency response. Nothing is fitted again.
 
@@ -85,11 +71,7 @@ class FrequencyFit:
         """
         if not isinstance(data, ct.FrequencyResponseData):
             raise TypeError("data must be a FrequencyResponseData, like those that were fitted")
-        if (data.ninputs, data.noutputs) != (self.sys.ninputs, self.sys.noutputs):
-            raise ValueError(
-                f"the model has {self.sys.ninputs} inputs and {self.sys.noutputs} outputs, but "
-                f"the response has {data.ninputs} and {data.noutputs}"
-            )
+        self._require_signals(data.ninputs, data.noutputs, "response")
         return replace(self, _spectrum=as_spectrum(data)._replace(dt=self._spectrum.dt))
 
     def plot(self, *, ax: Any = None, title: Title = None) -> ct.ControlPlot:
@@ -113,8 +95,7 @@ class FrequencyFit:
         >>> ct.tl_fit(data, 2).plot().axes.shape
         (3, 1)
         """
-        default = f"A model of order {self.sys.nstates} fits to {self.percent:.1f}%"
-        return spectrum_plot(self._spectrum, self._fitted(), self.sys, ax, title, default)
+        return spectrum_plot(self._spectrum, self._fitted(), self.sys, ax, title, self._title)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"sys": to_plain(self.sys), "_spectrum": tuple(self._spectrum)}
@@ -123,9 +104,10 @@ class FrequencyFit:
         spectrum = Spectrum(*state["_spectrum"])
         vars(self).update(state, sys=from_plain(state["sys"], spectrum.dt), _spectrum=spectrum)
 
-    def __repr__(self) -> str:
+    @property
+    def _length(self) -> float:
         omega = self._spectrum.omega
-        return table(model_rows(self, 1 / omega[omega > 0][0]))
+        return float(1 / omega[omega > 0][0])
 
     def _fitted(self) -> Array:
         """The model's response (N, m, p) at the frequencies of the data."""
@@ -135,10 +117,9 @@ class FrequencyFit:
         fitted = spectrum._replace(values=(values + system.D).swapaxes(1, 2))
         return fitted.advanced(-np.ravel(self.delay))
 
-    def _norms(self) -> tuple[Array, Array]:
-        """The norms (p,) of each output's error, and of its departure from the mean."""
+    def _norms(self) -> Norms:
         values, known = self._spectrum.values, self._spectrum.known
         mean = values.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
         gaps = (np.where(known, values - other, 0).T for other in (self._fitted(), mean))
         errors, variation = (np.array([magnitude(row) for row in gap]) for gap in gaps)
-        return errors, variation
+        return Norms(errors, variation, abs(mean).max(axis=0))

@@ -2,11 +2,11 @@
 
 A mode with the exponent s is seen as each input filtered by 1 / (d/dt - s). The initial state of an
 experiment is one more input, an impulse at its start, so there are d ≥ m inputs in all. The offsets
-and D are fixed columns, and the dead times and u0 are the target's parameters.
+and D are fixed columns, and the dead times and u0 are the target's parameters. Where there are many
+experiments, their offsets and initial states are `own_unknowns` instead.
 
 With one output the optimiser is shown the transposed system. It has one input direction, so all
-residues are linear unknowns. A limit on the zeros is a constraint on them: the first Markov
-parameters Σ Rᵢ sᵢʲ must vanish.
+residues are linear unknowns, and a limit on the zeros is a constraint on them.
 """
 
 from __future__ import annotations
@@ -19,39 +19,40 @@ from typing import cast
 import numpy as np
 import scipy.linalg as la
 
-from .._host.concurrency import cached_property
-from .._input.record import Record, Trace
-from .._linalg.floats import Array
-from .._lti.families.family import Family
-from .._lti.realization import Realization
-from .._varpro.fit import Fit
-from .._varpro.region import Region
-from .._varpro.target import NONE, Data, Ports
-from .filtering import Filtered
-from .model import FORWARD_GROWTH, Modal
-from .structure import Structure
+from ..._host.concurrency import cached_property
+from ..._input.record import Record, Trace
+from ..._linalg.floats import Array
+from ..._lti.families.family import Family
+from ..._lti.realization import Realization
+from ..._varpro.drift import Drifting
+from ..._varpro.fit import Fit
+from ..._varpro.region import Region
+from ..._varpro.target import NONE, Data, Ports
+from ..filtering import Filtered
+from ..form import LEAST_DECAY, Form
+from ..model import FORWARD_GROWTH, Modal
+from ..zeros import markov_rows
+from .own_unknowns import OwnUnknowns
 from .weighting import Weighting
 
 # An initial state is an impulse of this area, which makes it of like size with the other inputs.
 RELEASE = 0.1
+# Up to this many experiments, their offsets and initial states are part of the one problem.
+FEW = 4
 # A mode decays by at most this many e-folds before a sample sees it.
 MOST_DECAY = 12.0
 # Without feedback, a mode grows by at most this many e-folds on the record.
 MOST_GROWTH = 40.0
-# A stable mode may decay as slowly as this, which no record tells from an integrator.
-LEAST_DECAY = 1e-8
 # A dead time keeps this far from the edges of its stair, which rounding blurs.
 EDGE = 1e-9
-# A row that stands for a constraint has this weight.
-HEAVY = 1e6
 
 
-def region_of(record: Record, structure: Structure, hints: Array, in_loop: bool) -> Region:
+def region_of(record: Record, form: Form, hints: Array, in_loop: bool) -> Region:
     """The exponents that the samples can show, with (any,) hints, in a closed loop or not."""
     least, usual = record.spacings
     lowest = -MOST_DECAY / max(least, min(trace.t[0] for trace in record.traces))
-    highest = -LEAST_DECAY if structure.stable else MOST_GROWTH
-    if in_loop and not structure.stable and len(structure.running) == record.experiments:
+    highest = -LEAST_DECAY if form.stable else MOST_GROWTH
+    if in_loop and not form.stable and len(form.running) == record.experiments:
         # Feedback can hold a mode that grows by any amount, and then it is simulated backward.
         highest = max(MOST_GROWTH, 1 / usual)
     hints = np.r_[hints[abs(hints) > 1], -0.4, max(-0.5 / least, lowest)]
@@ -59,7 +60,7 @@ def region_of(record: Record, structure: Structure, hints: Array, in_loop: bool)
 
 
 class SampleTarget:
-    """The target for one structure and one weighting.
+    """The target for one form and one weighting.
 
     Attributes
     ----------
@@ -69,36 +70,42 @@ class SampleTarget:
         The columns of the offsets, and then those of D.
     level : (N, p) array
         What is taken from the outputs before the fit.
+    eliminates : bool
+        Whether the offsets and initial states are eliminated, and so are no columns or inputs.
+    released : list of int
+        The experiments whose initial state is an input.
     """
 
-    def __init__(
-        self, record: Record, structure: Structure, weighting: Weighting, region: Region
-    ) -> None:
-        self.record, self.structure, self.weighting, self.region = (
+    def __init__(self, record: Record, form: Form, weighting: Weighting, region: Region) -> None:
+        self.record, self.form, self.weighting, self.region = (
             record,
-            structure,
+            form,
             weighting,
             region,
         )
-        self.parameters = structure.parameters
-        starts = [structure.starts[trace.experiment] for trace in record.traces]
+        self.parameters = form.parameters
+        starts = [form.starts[trace.experiment] for trace in record.traces]
         self.drives = [
-            trace.drives(start.u0, structure.delays)
+            trace.drives(start.u0, form.delays)
             for trace, start in zip(record.traces, starts, strict=True)
         ]
         self.level = record.by_sample(
             [record.mean if start.y0 is None else start.y0 for start in starts]
         )
-        self._offsets = [e for e, start in enumerate(structure.starts) if start.y0 is None]
+        self.eliminates = record.experiments > FEW
+        self.released = [] if self.eliminates else form.running
+        offsets = [e for e, start in enumerate(form.starts) if start.y0 is None]
+        self._offsets = [] if self.eliminates else offsets
         self.fixed = self._fixed_columns()
 
-        d, p = record.inputs + len(structure.running), record.outputs
+        d, p = record.inputs + len(self.released), record.outputs
         # With one output, the transposed problem has one input, and so no directions to find.
         self.inputs: int = d if p > 1 else 1
         self.outputs: int = p if p > 1 else d
         self.mixed = d * len(weighting.groups)
-        self.ports = self._ports(structure.family) if structure.family else None
-        self._data: dict[int, Data] = {}
+        self.ports = self._ports(form.family) if form.family else None
+        #: This holds the data under each number of constraints, if they suit any poles.
+        self.data: dict[int, Data] = {}
 
     def regressors(
         self, exponents: Array, error: float, candidates: Array = NONE
@@ -113,68 +120,52 @@ class SampleTarget:
         at such an edge, so the dead time stays on its stair.
         """
         lower, upper = np.full(len(self.parameters), -np.inf), np.full(len(self.parameters), np.inf)
-        for j in range(self.record.inputs) if self.structure.free_delays else ():
-            lower[j], upper[j] = self._stair(j) if self.structure.feedthrough else (0.0, 1.0)
+        for j in range(self.record.inputs) if self.form.free_delays else ():
+            lower[j], upper[j] = self._stair(j) if self.form.feedthrough else (0.0, 1.0)
         return lower, upper
 
     def with_parameters(self, values: Array) -> SampleTarget:
         """The target at other dead times and operating points (q,)."""
         return SampleTarget(
-            self.record, self.structure.with_parameters(values), self.weighting, self.region
+            self.record, self.form.with_parameters(values), self.weighting, self.region
         )
 
     def parameter_slopes(self, fit: Fit) -> Array:
         """The derivatives (q, rows, columns) of a fit's model by the parameters."""
         regressors = cast(SampleRegressors, fit.design.regressors)
         slopes = self.output_slopes(self.modal(fit)[0], regressors.states)
-        return np.array([self.rows(slope, regressors.constraints) for slope in slopes])
+        return np.array([regressors.output_rows(slope) for slope in slopes])
 
     def output_slopes(self, modal: Modal, states: Array) -> Array:
         """The derivatives (q, N, p) of the outputs by the parameters, from the states (k, d, N)."""
-        record, structure = self.record, self.structure
+        record, form = self.record, self.form
         slopes = []
-        for j in range(record.inputs) if structure.free_delays else ():
+        for j in range(record.inputs) if form.free_delays else ():
             # A later input moves the output back along its own rate of change.
             u = np.concatenate([drives[j].values for drives in self.drives])
             rates = modal.poles[:, None] * states[:, j] + u
             slopes.append(-(rates.T @ modal.residues[:, j]).real)
         for trace, rows in zip(record.traces, record.rows, strict=True):
-            start = structure.starts[trace.experiment]
+            start = form.starts[trace.experiment]
             for j in range(record.inputs) if start.free_u0 else ():
                 slopes.append(np.zeros(record.y.shape))
-                step, backward = trace.step(structure.delays[j]), self.backward(modal.poles, trace)
+                step, backward = trace.step(form.delays[j]), self.backward(modal.poles, trace)
                 slopes[-1][rows] = -modal.response_to(j, step, backward)
         return np.reshape(slopes, (len(slopes), *record.y.shape))
 
     def backward(self, exponents: Array, trace: Trace) -> Array | None:
         """The (k,) mask of the modes that are simulated backward on a trace, if any may be."""
-        if self.structure.stable or not self.structure.starts[trace.experiment].running:
+        if self.form.stable or not self.form.starts[trace.experiment].running:
             return None
         # An impulse has no course backward in time.
         return None if any(s.kick for s in trace.signals) else exponents.real > FORWARD_GROWTH
 
-    def rows(self, values: Array, constraints: int = 0) -> Array:
-        """From outputs (N, p) to (rows, columns), under rows of zeros for some constraints."""
-        weighting = self.weighting
-        scaled = values.T * weighting.scales[:, None]
-        if len(weighting.groups) == 1:
-            rows = weighting.rows(scaled, 0).T
-        else:
-            rows = np.concatenate([weighting.rows(scaled[i], i) for i in weighting.groups])[:, None]
-        return np.vstack([np.zeros((constraints, rows.shape[1])), rows]) if constraints else rows
-
-    def data(self, constraints: int) -> Data:
-        """The outputs, under rows of zeros for some constraints."""
-        if constraints not in self._data:
-            fixed = None
-            if len(self.fixed):
-                blocks = [self.weighting.rows(self.fixed, i).T for i in self.weighting.groups]
-                fixed = la.block_diag(*blocks) if len(blocks) > 1 else blocks[0]
-                fixed = np.vstack([np.zeros((constraints, fixed.shape[1])), fixed])
-            self._data[constraints] = Data.of(
-                self.rows(self.record.y - self.level, constraints), fixed
-            )
-        return self._data[constraints]
+    def elapsed(self, exponents: Array, trace: Trace) -> Array:
+        """The times (k, n) or (n,) for which the modes of a trace's initial state have decayed."""
+        elapsed = np.maximum(trace.t - trace.t[0] - self.form.starts[trace.experiment].blind, 0)
+        if (backward := self.backward(exponents, trace)) is not None:
+            elapsed = elapsed - np.where(backward, elapsed[-1], 0)[:, None]
+        return np.asarray(elapsed)
 
     def modal(self, fit: Fit) -> tuple[Modal, Array]:
         """A fit's model, with all d inputs; and the coefficients (f, p) of the fixed columns."""
@@ -187,25 +178,30 @@ class SampleTarget:
             found = fit.fixed_coefficients()
             coefficients = (found if found.shape[1] == p else found.reshape(p, -1).T) / scales
         D = np.zeros(residues.shape[1:])
-        if self.structure.feedthrough:
+        if self.form.feedthrough:
             D[:m] = coefficients[-m:]
         return Modal(fit.modes.poles, residues, D), coefficients
 
-    def offsets(self, coefficients: Array) -> Array:
-        """The y0 (experiments, p), from the coefficients (f, p) of the fixed columns."""
-        y0 = np.array(
-            [self.record.mean if start.y0 is None else start.y0 for start in self.structure.starts]
-        )
-        y0[self._offsets] += coefficients[: len(self._offsets)]
-        return y0
+    def left_by(self, modal: Modal, states: Array) -> Array:
+        """What a model with the states (k, d, N) leaves of the outputs (N, p), less their level."""
+        m, p = self.record.inputs, self.record.outputs
+        dynamic = states.reshape(-1, states.shape[2]).T @ modal.residues.reshape(-1, p)
+        direct = self.fixed[-m:].T @ modal.D[:m] if self.form.feedthrough else 0.0
+        return np.asarray(self.record.y - self.level - dynamic.real - direct)
 
-    def residual(self, fit: Fit, modal: Modal, coefficients: Array) -> Array:
-        """The outputs less those of a fit, as (N, p), given what `modal` returns for it."""
-        states = cast(SampleRegressors, fit.design.regressors).states
-        dynamic = states.reshape(-1, states.shape[2]).T @ modal.residues.reshape(
-            -1, self.record.outputs
+    def outcome(self, fit: Fit) -> tuple[Modal, Array, Array]:
+        """A fit's model, its y0 (experiments, p), and the residual (N, p)."""
+        regressors = cast(SampleRegressors, fit.design.regressors)
+        modal, coefficients = self.modal(fit)
+        left, count = self.left_by(modal, regressors.states), len(self._offsets)
+        y0 = np.array(
+            [self.record.mean if each.y0 is None else each.y0 for each in self.form.starts]
         )
-        return np.asarray(self.record.y - self.level - self.fixed.T @ coefficients - dynamic.real)
+        if regressors.own:
+            explained, offsets = regressors.own.explained(left, modal.output_directions)
+            return modal, y0 + offsets, left - explained
+        y0[self._offsets] += coefficients[:count]
+        return modal, y0, left - self.fixed[:count].T @ coefficients[:count]
 
     def realizations(self, fit: Fit) -> list[Realization]:
         """A fit's model with all d inputs and without D, the best conditioned form first."""
@@ -220,20 +216,20 @@ class SampleTarget:
         family = family.behind(np.diag(self.weighting.scales), np.eye(m))
         # Outputs that are weighted differently each have their own block of fixed columns.
         places = np.arange(f * m).reshape((f, m), order="F" if self.weighting.groups[-1] else "C")
-        direct = places[f - m :] if self.structure.feedthrough else None
+        direct = places[f - m :] if self.form.feedthrough else None
         return Ports(family if m > 1 else family.transposed(), np.zeros((m, m)), direct)
 
     def _fixed_columns(self) -> Array:
         """The (f, N) columns."""
         experiments = self.record.by_sample([trace.experiment for trace in self.record.traces])
         columns = [(experiments == e).astype(float) for e in self._offsets]
-        for j in range(self.record.inputs) if self.structure.feedthrough else ():
+        for j in range(self.record.inputs) if self.form.feedthrough else ():
             columns.append(np.concatenate([drives[j].values for drives in self.drives]))
         return np.reshape(columns, (len(columns), len(experiments)))
 
     def _stair(self, j: int) -> tuple[float, float]:
         """The dead times of input j between which each sample sees the same level as now."""
-        delay, lower, upper = self.structure.delays[j], 0.0, 1.0
+        delay, lower, upper = self.form.delays[j], 0.0, 1.0
         for trace in self.record.traces:
             knots = trace.signals[j].knots
             first = np.searchsorted(trace.t, knots + delay - EDGE / 2)
@@ -243,10 +239,11 @@ class SampleTarget:
         return min(lower, delay), max(upper, delay)
 
 
-class SampleRegressors:
+class SampleRegressors(Drifting):
     """The `Regressors` of a record. `states` (k, d, N) holds each input filtered by each mode."""
 
     remainder = noise = 0.0
+    own: OwnUnknowns | None
 
     def __init__(self, target: SampleTarget, exponents: Array, candidates: Array) -> None:
         self._target, self._s = target, np.concatenate([exponents, candidates])
@@ -256,19 +253,57 @@ class SampleRegressors:
             for trace, drives in zip(target.record.traces, target.drives, strict=True)
         ]
         self.states = self._stacked(slopes=False)
-        self._rows = [target.weighting.rows(self.states, i) for i in target.weighting.groups]
+        self.own = None
+        if target.eliminates:
+            self._ages = self._ages_of(exponents)
+            running = [start.running for start in target.form.starts]
+            is_running = target.record.by_sample(
+                [running[t.experiment] for t in target.record.traces]
+            )
+            self._decays = np.where(is_running, np.exp(exponents[:, None] * self._ages), 0)
+            self.own = OwnUnknowns(
+                target.record, target.form, target.weighting, self._decays, exponents.imag > 0
+            )
+        self._rows = [self.rows(self.states, i) for i in target.weighting.groups]
         self.scales, self.resolved = np.ones(k), np.ones(k, bool)
 
         self._markov = np.zeros((2, 0, k))
         # Candidates are ranked without the constraints, which hold only for a whole model.
-        if (zeros := target.structure.zeros) is not None and not len(candidates):
+        if (zeros := target.form.zeros) is not None and not len(candidates):
             self._markov = markov_rows(
                 self._s, np.linalg.norm(self._rows[0].sum(axis=1), axis=1), zeros
             )
         self.constraints = self._markov.shape[1] * self._m
-        self.data = target.data(self.constraints)
+        self.data = self._data()
         self.grid: Hashable = target.weighting
         self.shared = len(self.data.rows)
+
+    def rows(self, values: Array, output: int) -> Array:
+        """From (..., N) values to the (..., rows) of one output, without its scale."""
+        rows = self._target.weighting.rows(values, output)
+        return self.own.projected(rows, output) if self.own else rows
+
+    def output_rows(self, values: Array) -> Array:
+        """From outputs (N, p) to (rows, columns), under rows of zeros for the constraints."""
+        weighting = self._target.weighting
+        scaled = values.T * weighting.scales[:, None]
+        if len(weighting.groups) == 1:
+            rows = self.rows(scaled, 0).T
+        else:
+            rows = np.concatenate([self.rows(scaled[i], i) for i in weighting.groups])[:, None]
+        return np.pad(rows, ((self.constraints, 0), (0, 0))) if self.constraints else rows
+
+    def free_slopes(self, modal: Modal) -> Array:
+        """The derivatives (k, N, p) by the exponents of a model's eliminated free responses."""
+        assert self.own
+        amplitudes = self.own.amplitudes(self._target.left_by(modal, self.states))
+        return np.asarray((self._decays * self._ages)[..., None] * amplitudes)
+
+    def drifts(self, fit: Fit) -> Array | None:
+        """The same (k, rows, columns) for a fit, if there are any. See `Drifting`."""
+        if not (self.own and self._target.form.running):
+            return None
+        return np.array([self.output_rows(x) for x in self.free_slopes(self._target.modal(fit)[0])])
 
     def combine(self, vectors: Array, slopes: bool = False) -> Array:
         """From (k, mixed, j) to (rows, k, j). See `Regressors`."""
@@ -300,53 +335,43 @@ class SampleRegressors:
     @cached_property
     def _slope_rows(self) -> list[Array]:
         """For each group of outputs, the derivatives (k, d, rows) by the exponents."""
-        weighting = self._target.weighting
-        return [weighting.rows(self.slopes, i) for i in weighting.groups]
+        return [self.rows(self.slopes, i) for i in self._target.weighting.groups]
 
     @cached_property
     def slopes(self) -> Array:
         """The derivatives (k, d, N) of the states by the exponents."""
         return self._stacked(slopes=True)
 
+    def _data(self) -> Data:
+        """The outputs and the fixed columns in these rows."""
+        target = self._target
+        if self.constraints not in target.data or self.own:
+            fixed = None
+            if len(target.fixed):
+                blocks = [self.rows(target.fixed, i).T for i in target.weighting.groups]
+                fixed = la.block_diag(*blocks) if len(blocks) > 1 else blocks[0]
+                fixed = np.vstack([np.zeros((self.constraints, fixed.shape[1])), fixed])
+            outputs = self.output_rows(target.record.y - target.level)
+            target.data[self.constraints] = Data.of(outputs, fixed)
+        return target.data[self.constraints]
+
+    def _ages_of(self, exponents: Array) -> Array:
+        """The times (k, N) for which the modes of each experiment's initial state have decayed."""
+        traces, k = self._target.record.traces, len(exponents)
+        ages = [np.broadcast_to(self._target.elapsed(exponents, t), (k, len(t.t))) for t in traces]
+        return np.hstack(ages)
+
     def _stacked(self, slopes: bool) -> Array:
         """The states or their derivatives on all traces, as (k, d, N)."""
-        record, structure = self._target.record, self._target.structure
+        record, released = self._target.record, self._target.released
         s = self._s if self._s.imag.any() else self._s.real
-        running = structure.running
-        result = np.zeros((len(s), self._m + len(running), len(record.y)), s.dtype)
+        result = np.zeros((len(s), self._m + len(released), len(record.y)), s.dtype)
         for trace, rows, filtered in zip(record.traces, record.rows, self._filtered, strict=True):
             for j, each in enumerate(filtered):
                 result[:, j, rows] = each.slopes() if slopes else each.values()
-            if trace.experiment in running:
-                elapsed = np.maximum(
-                    trace.t - trace.t[0] - structure.starts[trace.experiment].blind, 0
-                )
-                if (backward := self._target.backward(s, trace)) is not None:
-                    elapsed = elapsed - np.where(backward, elapsed[-1], 0)[:, None]
+            if trace.experiment in released:
+                elapsed = self._target.elapsed(s, trace)
                 decay = RELEASE * np.exp(s[:, None] * elapsed)
-                result[:, self._m + running.index(trace.experiment), rows] = (
-                    decay * elapsed if slopes else decay
-                )
+                column = self._m + released.index(trace.experiment)
+                result[:, column, rows] = decay * elapsed if slopes else decay
         return result
-
-
-def markov_rows(s: Array, sizes: Array, zeros: int) -> Array:
-    """The polynomials whose sums over the residues must vanish, and their slopes: (2, degrees, k).
-
-    Powers of the (k,) exponents would all be ruled by the fastest. Newton's basis takes that one
-    out, and then the next. The (k,) sizes are the norms of the modes.
-    """
-    factors: list[tuple[complex, bool]] = []
-    for pole in sorted(set(s), key=abs, reverse=True):
-        factors.append((pole, False))
-        if pole.imag > 0:
-            factors.append((pole, True))
-    degrees = max(len(factors) - zeros - 1, 0)
-    rows = [np.array([np.ones_like(s), np.zeros_like(s)])]
-    for pole, completes_pair in factors[: max(degrees - 1, 0)]:
-        (value, slope), gap = rows[-1], s - pole.real
-        row = np.array([value * gap, slope * gap + value])
-        rows.append(row + pole.imag**2 * rows[-2] if completes_pair else row)
-    both = np.stack(rows, axis=1)[:, :degrees]
-    peaks = abs(both[0] / sizes).max(axis=1, keepdims=True, initial=1e-300)
-    return np.asarray(HEAVY * both / peaks)

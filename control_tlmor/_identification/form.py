@@ -1,9 +1,9 @@
-"""The *structure* of a model: its unknowns beside the modes, and the values of what is given."""
+"""The *form* of a model: its unknowns beside the modes, and the values of what is given."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from .._lti.families.family import Family
 UNREST_PRICE = 14.0
 # Rest at another level is the likelier of two starts that explain the same, by this much.
 LEVEL_DISCOUNT = 3.0
+# A stable mode may decay as slowly as this, which no record tells from an integrator.
+LEAST_DECAY = 1e-8
 # A shorter dead time is none, or rounding would decide whether D acts on the same sample.
 LEAST_DELAY = 1e-10
 
@@ -59,14 +61,21 @@ class Start(NamedTuple):
         counts = order if self.running else 0, outputs if self.y0 is None else 0
         return sum(counts) + (len(self.u0) if self.free_u0 else 0)
 
+    @property
+    def odds(self) -> float:
+        """What the prior odds against it add to the criterion."""
+        if self.at_rest:
+            return 0.0
+        return UNREST_PRICE - LEVEL_DISCOUNT if self.free_u0 else UNREST_PRICE
 
-class Structure(NamedTuple):
+
+class Form(NamedTuple):
     """All that is given to a descent, or is where it sets out from.
 
     Attributes
     ----------
     starts : tuple of Start
-        One for each experiment.
+        One for each experiment. A frequency response has none.
     delays : (m,) array
         The dead times. They are estimated if `free_delays`.
     feedthrough : bool
@@ -98,7 +107,7 @@ class Structure(NamedTuple):
     @property
     def blind(self) -> float:
         """The longest time for which a start is blind."""
-        return max(start.blind for start in self.starts)
+        return max((start.blind for start in self.starts), default=0.0)
 
     @property
     def parameters(self) -> Array:
@@ -106,8 +115,8 @@ class Structure(NamedTuple):
         delays = self.delays if self.free_delays else np.zeros(0)
         return np.concatenate([delays, *(start.u0 for start in self.starts if start.free_u0)])
 
-    def with_parameters(self, values: Array) -> Structure:
-        """The structure with other values (q,) of its nonlinear unknowns."""
+    def with_parameters(self, values: Array) -> Form:
+        """The form with other values (q,) of its nonlinear unknowns."""
         groups = iter(values.reshape(-1, len(self.delays)))
         delays = self.delays
         if self.free_delays:
@@ -118,13 +127,13 @@ class Structure(NamedTuple):
         ]
         return self._replace(delays=delays, starts=tuple(starts))
 
-    def with_start(self, experiment: int, start: Start) -> Structure:
-        """The structure with another start of one experiment."""
-        starts = (start if e == experiment else other for e, other in enumerate(self.starts))
+    def with_starts(self, changes: Mapping[int, Start]) -> Form:
+        """The form with other starts of some experiments."""
+        starts = (changes.get(e, start) for e, start in enumerate(self.starts))
         return self._replace(starts=tuple(starts))
 
-    def with_delay(self, index: int, delay: float) -> Structure:
-        """The structure with another dead time of one input."""
+    def with_delay(self, index: int, delay: float) -> Form:
+        """The form with another dead time of one input."""
         delays = self.delays.copy()
         delays[index] = delay
         return self._replace(delays=delays)
@@ -140,13 +149,11 @@ class Structure(NamedTuple):
             count += m
         return count + sum(start.unknowns(order, outputs) for start in self.starts)
 
-    def price(self, order: int, record: Record) -> float:
-        """What the unknowns of a model, and the odds against its starts, add to the criterion."""
-        price = self.unknowns(order, record.outputs) * math.log(record.known.sum())
-        for start in self.starts:
-            if not start.at_rest:
-                price += UNREST_PRICE - LEVEL_DISCOUNT if start.free_u0 else UNREST_PRICE
-        return price
+    def price(self, order: int, outputs: int, values: int) -> float:
+        """What a model's unknowns and its starts add to the criterion for this many values."""
+        odds = sum(start.odds for start in self.starts)
+        unknowns = self.unknowns(order, outputs)
+        return unknowns * math.log(values) * values / max(values - unknowns, 1) + odds
 
     def is_confounded(self, record: Record) -> bool:
         """Whether an offset and D look alike, because no sample precedes any step."""

@@ -8,16 +8,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._files.spice import checked_name, subcircuit
-from .._files.writing import write_atomically
-from .._host.guard import computing, warn
-from .._input import arguments
-from .._input.systems import SystemLike, as_system
-from .._linalg.floats import Array
-from .._lti.ladders import Elements, Fractions, cauer, foster, partial_fractions
-from .._lti.realization import Realization
-from .fit_result import ResponseFit
-from .frequency_result import FrequencyFit
+from ..._files.spice import checked_name, subcircuit
+from ..._files.writing import write_atomically
+from ..._host.guard import computing, warn
+from ..._input import arguments
+from ..._input.systems import SystemLike, as_system
+from ..._linalg.floats import Array
+from ..._lti.ladders import Elements, Fractions, cauer, foster, partial_fractions
+from ..._lti.realization import Realization
+from .frequency_fit import FrequencyFit
+from .response_fit import ResponseFit
 
 # A D below this share of the largest resistance is rounding.
 NO_RESISTANCE = 1e-14

@@ -1,4 +1,4 @@
-"""The warnings of `tl_fit`, each with the cure that fits its cause."""
+"""The warnings for responses in time, each with the cure that fits its cause."""
 
 from __future__ import annotations
 
@@ -6,47 +6,33 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._identification import diagnostics
-from .._identification.estimate import Estimate
-from .._identification.identification import Identification
-from .._identification.selection import compared
-from .._identification.uncertainty import StandardErrors, standard_errors
-from .._input.experiments import Experiment
-from .._input.record import Scales
-from .._lti.families.family import Family
-from .families import saturated
+from ..._identification.records import diagnostics
+from ..._identification.records.estimate import RecordEstimate
+from ..._identification.records.search import RecordSearch
+from ..._identification.uncertainty import StandardErrors
+from ..._input.experiments import Experiment
 
 # A jump at the first sample may be a level if it is this many times all that follows.
 LEVEL_RATIO = 2.0
 
 
-def fit_cautions(
-    search: Identification,
-    estimate: Estimate,
+def record_cautions(
+    search: RecordSearch,
+    estimate: RecordEstimate,
     errors: StandardErrors,
-    scales: Scales,
-    asked: int | None,
+    time: float,
+    chosen: bool,
 ) -> Iterator[str]:
-    """What the user should know before trusting a fit, of an order that was `asked` or not."""
-    estimator, structure = search.estimator, estimate.structure
+    """The warnings for a model whose order was `chosen` or given, in this unit of time."""
+    estimator, form = search.estimator, estimate.form
     options = estimator.options
-    if not estimate.converged:
-        yield unconverged(estimate.order)
-    if structure.family and asked and estimate.order < asked:
-        yield saturated(structure.family, asked, estimate.order)
-    if structure.family and search.is_foreign(asked):
-        yield foreign(structure.family)
-        # The other checks would blame the record for what the family has done.
-        return
     if not options.robust and (count := diagnostics.spike_count(estimate, estimator.floors)):
         yield (
             f"{count} of the samples are spikes, which count with their squares and may have "
             "spoilt the fit: pass robust=True, or replace them by NaN"
         )
     if not options.prediction and diagnostics.has_feedback(estimate):
-        unstable = (
-            ", and stable=False if the plant itself may be unstable" if structure.stable else ""
-        )
+        unstable = ", and stable=False if the plant itself may be unstable" if form.stable else ""
         yield (
             "an input answers to the noise of the output, as in a closed loop, and that biases "
             f"the fit: pass noise='fit'{unstable}"
@@ -60,46 +46,38 @@ def fit_cautions(
             "the input holds too few frequencies to fix the gain, as one steady sine does: other "
             "models would fit as well. Add a step, or record from rest"
         )
-    elif search.passed_over:
+    elif chosen and (closer := search.passed_over(estimate)):
         yield (
-            f"a model of order {search.passed_over[0].order} fits clearly better, but the record "
+            f"a model of order {closer.order} fits clearly better, but the record "
             "does not fix its step response. So the gain is less certain than its standard error "
             "says: record for longer, from rest, and move each input on its own"
         )
-    shares_lags = structure.zeros is not None and len(structure.delays) > 1
+    shares_lags = form.zeros is not None and len(form.delays) > 1
     if shares_lags and diagnostics.gains_with(search, estimate, zeros=None):
         yield (
-            f"with zeros={structure.zeros}, all inputs pass through the same lags, and that spoils "
+            f"with zeros={form.zeros}, all inputs pass through the same lags, and that spoils "
             "this fit: leave zeros unset, and give one state to each input"
         )
-    if blind := structure.blind:
+    if (other := diagnostics.other_delay(search, estimate)) is not None:
         yield (
-            f"for its first {blind * scales.time:.4g} units of time, the output answers to inputs "
+            "the dead time is less certain than its standard error says: the output also seems to "
+            f"answer after {other * time:.3g} units of time, and either may be a disturbance. "
+            "Move the input more often, or give the delay"
+        )
+    if blind := form.blind:
+        yield (
+            f"for its first {blind * time:.4g} units of time, the output answers to inputs "
             "from before the record. Those samples were left out of the fit, but still count in "
             "percent"
         )
 
 
-def foreign(family: Family) -> str:
-    """The warning for data that a model without the structure fits far better."""
-    return (
-        f"no {family.noun} follows the data nearly as well as one without structure="
-        f"{family.name!r} does. Check that each output is the counterpart of its input, with the "
-        "right sign and without a lag or a dead time"
-    )
-
-
-def unconverged(order: int) -> str:
-    """The warning for a descent that ran out of steps."""
-    return f"the fit of order {order} has not converged: try a lower order"
-
-
-def _unsettled(search: Identification, estimate: Estimate) -> str:
+def _unsettled(search: RecordSearch, estimate: RecordEstimate) -> str:
     """Why a model is far from settled at the end of the record."""
     if estimate.order > 1:
         lower = search.estimate(estimate.order - 1)
-        errors = standard_errors(lower, search.estimator.options)
-        if not (diagnostics.is_unsettled(lower, errors) or compared(estimate, lower).is_preferred):
+        winner = search.judge.best([lower, estimate])
+        if winner is lower and not diagnostics.is_unsettled(lower, search.standard_errors(lower)):
             return (
                 f"the model of order {estimate.order} has a slow pole that the record does not "
                 "call for, and that makes its gain meaningless: use a lower order, such as "
@@ -111,9 +89,9 @@ def _unsettled(search: Identification, estimate: Estimate) -> str:
     )
 
 
-def level_caution(experiments: list[Experiment], estimate: Estimate) -> Iterator[str]:
+def level_caution(experiments: list[Experiment], estimate: RecordEstimate) -> Iterator[str]:
     """The warning for a simulated step response whose jump may be its level at rest."""
-    if not estimate.structure.feedthrough:
+    if not estimate.form.feedthrough:
         return
     for experiment in experiments:
         y = np.stack([trace.y for trace in experiment.traces])

@@ -14,12 +14,12 @@ from itertools import product
 import numpy as np
 import scipy.fft
 
-from .._input.record import Record, Trace
-from .._linalg.floats import Array
-from .._varpro.fit import ROUNDING, Fit
-from .._varpro.modes import Modes
-from .._varpro.target import BREAKDOWNS
-from .structure import Structure
+from ..._input.record import Record, Trace
+from ..._linalg.floats import Array
+from ..._varpro.fit import ROUNDING, Fit
+from ..._varpro.modes import Modes
+from ..._varpro.target import BREAKDOWNS
+from ..form import Form
 from .target import SampleTarget
 
 # A scan takes this many even steps, and as many geometric ones.
@@ -36,30 +36,37 @@ MOST_CHANGES = 500
 STAIR_MARGIN = 0.01
 
 
-def scanned(target: SampleTarget, modes: Modes, ridge: float = ROUNDING) -> Structure:
-    """The structure with the dead times that suit these modes best, one input after another."""
-    record, structure = target.record, target.structure
+def scanned(target: SampleTarget, modes: Modes, ridge: float = ROUNDING) -> Form:
+    """The form with the dead times that suit these modes best, one input after another."""
+    record, form = target.record, target.form
     # Several inputs get a second pass, since each was scanned with the others still wrong.
     for _, j in product(range(min(record.inputs, 2)), range(record.inputs)):
-        cost = cache(partial(_cost, target, structure, modes, ridge, j))
-        grid = _coarse_grid(record, structure, modes, j)
-        while True:
-            low, best, high = _bracket(grid, cost)
-            if high - low <= record.spacings[1]:
-                break
-            grid = np.unique(np.r_[best, np.linspace(low, high, FINE_POINTS + 2)])
-        structure = structure.with_delay(j, best)
-    return structure
+        cost = cache(partial(_cost, target, form, modes, ridge, j))
+        grid = _coarse_grid(record, form, modes, j)
+        form = form.with_delay(j, _closed_in(grid, cost, record.spacings[1]))
+    return form
 
 
-def aligned(target: SampleTarget, modes: Modes) -> Structure:
-    """The structure with each dead time on the best stair within a sample or two.
+def elsewhere(target: SampleTarget, modes: Modes, ridge: float, j: int, near: float) -> float:
+    """The best dead time of input j among those that are not this `near` to the present one."""
+
+    def cost(delay: float) -> float:
+        if abs(delay - target.form.delays[j]) <= near:
+            return math.inf
+        return _cost(target, target.form, modes, ridge, j, delay)
+
+    grid = _coarse_grid(target.record, target.form, modes, j)
+    return _closed_in(grid, cache(cost), target.record.spacings[1])
+
+
+def aligned(target: SampleTarget, modes: Modes) -> Form:
+    """The form with each dead time on the best stair within a sample or two.
 
     A feedthrough makes the error a staircase in the dead time, which no descent goes down. A stair
     ends where a change of the input falls on a sample, so uneven samples make many.
     """
-    structure = target.structure
-    for j, delay in enumerate(target.structure.delays):
+    form = target.form
+    for j, delay in enumerate(target.form.delays):
         ends = np.unique(
             np.concatenate([_stair_ends(trace, j, delay) for trace in target.record.traces])
         )
@@ -67,13 +74,13 @@ def aligned(target: SampleTarget, modes: Modes) -> Structure:
         margins = np.diff(ends) * STAIR_MARGIN
         nearest = np.clip(delay, ends[:-1] + margins, ends[1:] - margins)
         stairs = np.unique(np.r_[delay, ends[ends == 0], nearest])
-        cost = cache(partial(_cost, target, structure, modes, ROUNDING, j))
+        cost = cache(partial(_cost, target, form, modes, ROUNDING, j))
         while len(stairs) > FINE_POINTS + 2:
             some = np.linspace(0, len(stairs) - 1, FINE_POINTS + 2).round().astype(int)
             low, _, high = _bracket(stairs[some], cost)
             stairs = stairs[(low <= stairs) & (stairs <= high)]
-        structure = structure.with_delay(j, min(stairs, key=cost))
-    return structure
+        form = form.with_delay(j, min(stairs, key=cost))
+    return form
 
 
 def _stair_ends(trace: Trace, j: int, delay: float) -> Array:
@@ -83,6 +90,15 @@ def _stair_ends(trace: Trace, j: int, delay: float) -> Array:
     return np.ravel((trace.t[samples.clip(0, len(trace.t) - 1)] - knots).clip(0).round(12))
 
 
+def _closed_in(grid: Array, cost: Callable[[float], float], width: float) -> float:
+    """A minimum to within this width, near the best point of a sorted (any,) grid."""
+    low, best, high = _bracket(grid, cost)
+    while high - low > width:
+        grid = np.unique(np.r_[best, np.linspace(low, high, FINE_POINTS + 2)])
+        low, best, high = _bracket(grid, cost)
+    return float(best)
+
+
 def _bracket(grid: Array, cost: Callable[[float], float]) -> tuple[float, float, float]:
     """The best point of a sorted (any,) grid, between its two neighbours."""
     best = int(np.argmin([cost(delay) for delay in grid]))
@@ -90,22 +106,20 @@ def _bracket(grid: Array, cost: Callable[[float], float]) -> tuple[float, float,
 
 
 def _cost(
-    target: SampleTarget, structure: Structure, modes: Modes, ridge: float, j: int, delay: float
+    target: SampleTarget, form: Form, modes: Modes, ridge: float, j: int, delay: float
 ) -> float:
-    moved = SampleTarget(
-        target.record, structure.with_delay(j, delay), target.weighting, target.region
-    )
+    moved = SampleTarget(target.record, form.with_delay(j, delay), target.weighting, target.region)
     with suppress(*BREAKDOWNS):
         cost = Fit(moved, modes, ridge, 1.0).cost
         return cost if math.isfinite(cost) else math.inf
     return math.inf
 
 
-def _coarse_grid(record: Record, structure: Structure, modes: Modes, j: int) -> Array:
+def _coarse_grid(record: Record, form: Form, modes: Modes, j: int) -> Array:
     """The (any,) dead times of input j that are tried first, in order."""
 
     def time_left(trace: Trace) -> float:
-        u0 = structure.starts[trace.experiment].u0[j]
+        u0 = form.starts[trace.experiment].u0[j]
         return float(trace.t[-1] - trace.signals[j].less(u0).onset())
 
     trace = max(record.traces, key=time_left)
@@ -114,7 +128,7 @@ def _coarse_grid(record: Record, structure: Structure, modes: Modes, j: int) -> 
     geometric = np.r_[0, np.geomspace(spacing, longest, COARSE)]
     before_peak = np.clip(_correlation_peak(trace, j, spacing) - geometric[:-1:2], 0, longest)
     # Zeros can make up for a dead time that is a little too short.
-    now = structure.delays[j]
+    now = form.delays[j]
     later = now + np.linspace(0, 2 / abs(modes.poles).max(initial=1), COARSE)
     even = np.linspace(0, longest, COARSE)
     return np.unique(np.r_[geometric, even, before_peak, now, later[later < longest]])

@@ -1,0 +1,1 @@
+"""`tl_fit` and its results. `driver` is the way in."""

@@ -1,0 +1,1 @@
+"""Fits to responses in time. `estimate` states the statistical model."""
