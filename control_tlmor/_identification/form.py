@@ -14,8 +14,6 @@ from .._lti.families.family import Family
 
 # Most records begin at rest. The odds against any other start add this to the criterion.
 UNREST_PRICE = 14.0
-# Rest at another level is the likelier of two starts that explain the same, by this much.
-LEVEL_DISCOUNT = 3.0
 # A stable mode may decay as slowly as this, which no record tells from an integrator.
 LEAST_DECAY = 1e-8
 # A shorter dead time is none, or rounding would decide whether D acts on the same sample.
@@ -64,9 +62,7 @@ class Start(NamedTuple):
     @property
     def odds(self) -> float:
         """What the prior odds against it add to the criterion."""
-        if self.at_rest:
-            return 0.0
-        return UNREST_PRICE - LEVEL_DISCOUNT if self.free_u0 else UNREST_PRICE
+        return 0.0 if self.at_rest else UNREST_PRICE
 
 
 class Form(NamedTuple):

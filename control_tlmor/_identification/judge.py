@@ -56,7 +56,7 @@ class Trial(NamedTuple):
 
 
 class Judge(Generic[E]):
-    """The judge of some data's models. Their `trial` is dear, so it is made only where it counts."""
+    """The judge of some data's models. Their `trial` is dear, so it is made only if it counts."""
 
     def __init__(self, trial: Callable[[E], Trial]) -> None:
         self._trial = cache(lambda model: Trial(*map(_or_infinite, trial(model))))
@@ -80,6 +80,13 @@ class Judge(Generic[E]):
             return any(beats(other, model) and is_fixed(other) for other in ranking)
 
         return next(model for model in ranking if is_fixed(model) and not is_beaten(model))
+
+    def passed_over(self, chosen: E, models: Iterable[E]) -> E | None:
+        """The smallest model that only the first rule has kept from beating the chosen by far."""
+        needed = self._trial(chosen).left_out_error / FAR_BETTER
+        better = (m for m in models if m.criterion < chosen.criterion and m.deviation < needed)
+        by_order = sorted(better, key=lambda model: model.order)
+        return next((m for m in by_order if self._trial(m).left_out_error < needed), None)
 
     def _most_uncertainty(self, ranking: list[E]) -> float:
         """The uncertainty of the step response up to which a model is admitted."""

@@ -1,11 +1,12 @@
 """The search over orders, for records and frequency responses alike.
 
-The error does not fall evenly with the order. It stays level until the last strong resonance has its
-two states, so a search that adds one state at a time would stop too soon. This one goes by stages:
+The error does not fall evenly with the order. It stays level until the last strong resonance has
+its two states, so a search that adds one state at a time would stop too soon. This one has two
+phases:
 
 1. Leap to ever higher orders, each with a rough fit, until the residual is only noise.
-2. Fit the orders around the `judge`'s choice, roughly at first and then in full. Higher orders seed
-   the lower ones. Repeat that wherever the choice moves to.
+2. Fit the orders around the `judge`'s choice, roughly at first and then in full. Repeat that
+   wherever the choice moves to.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from .._varpro.fit import Fit
 from .._varpro.search import REACH
 from .estimate import Estimate
 from .form import Form
-from .judge import FAR_BETTER, E, Judge, Trial
+from .judge import E, Judge, Trial
 from .uncertainty import StandardErrors
 
 logger = logging.getLogger("control_tlmor")
@@ -132,15 +133,6 @@ class OrderSearch(ABC, Generic[E]):
             best = self._choice()
         return best
 
-    def passed_over(self, chosen: E) -> E | None:
-        """Any model that is far closer to the data than the chosen, but was not trusted."""
-        closer = [
-            model
-            for model in self.models
-            if model.criterion < chosen.criterion and FAR_BETTER * model.error < chosen.error
-        ]
-        return min(closer, key=lambda model: model.order, default=None)
-
     def is_cut_short(self, chosen: Estimate) -> bool:
         """Whether a choice has stopped at the highest order, or a state short of one more pair."""
         room = self.highest - chosen.order
@@ -185,12 +177,10 @@ class OrderSearch(ABC, Generic[E]):
             logger.info("fit: order %d, relative error %.3e", order, model.error)
 
     def _nearby(self, order: int) -> list[E]:
-        """The models so far that can seed an order: its own, and the nearest below and above."""
-        by_distance = sorted(self.models, key=lambda model: abs(model.order - order))
-        own = [model for model in by_distance if model.order == order]
-        below = [model for model in by_distance if order - REACH <= model.order < order]
-        above = [model for model in by_distance if model.order > order]
-        return own + below[:1] + above[:1]
+        """The models so far that can seed an order: its own, and the nearest below."""
+        near = [model for model in self.models if order - REACH <= model.order <= order]
+        near.sort(key=lambda model: -model.order)
+        return near[: 2 if order in self._models else 1]
 
     def _observe(self, _: Fit) -> bool:
         self._tick()

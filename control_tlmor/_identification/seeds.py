@@ -10,9 +10,6 @@ from .._varpro.fit import Fit
 from .._varpro.modes import Modes, make_modes
 from .._varpro.target import Target
 
-# A seed may have this many states too many, which are pruned.
-SURPLUS = 6
-
 
 def unrestricted(target: Target, poles: Array) -> Modes:
     """Each of (k,) poles once for every input, so that its residue may be any matrix."""

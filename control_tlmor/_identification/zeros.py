@@ -1,7 +1,7 @@
 """A limit on the zeros, as rows of the least-squares problem.
 
-A model of order r has at most z zeros if its first r - z - 1 Markov parameters Σ Rᵢ sᵢʲ vanish. That
-is linear in the residues Rᵢ, so each condition is one heavily weighted row.
+A model of order r has at most z zeros if its first r - z - 1 Markov parameters Σ Rᵢ sᵢʲ vanish.
+That is linear in the residues Rᵢ, so each condition is one heavily weighted row.
 """
 
 from __future__ import annotations

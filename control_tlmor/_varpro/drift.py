@@ -26,7 +26,7 @@ class Drifting(ABC):
 
     @abstractmethod
     def drifts(self, fit: Fit) -> Array | None:
-        """The complex drifts (k, rows, columns) in the rows of the data, or None if all are zero."""
+        """The complex drifts (k, rows, columns) in the rows of the data, if there are any."""
 
 
 class DriftingJacobian(Jacobian):

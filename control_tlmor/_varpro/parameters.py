@@ -95,7 +95,9 @@ class ParametricJacobian(Jacobian):
 
 def jacobian_of(fit: Fit) -> Jacobian:
     """The Jacobian for all unknowns of a fit."""
-    of_modes: Jacobian = ConstrainedJacobian(fit) if isinstance(fit, ConstrainedFit) else Jacobian(fit)
+    of_modes: Jacobian = (
+        ConstrainedJacobian(fit) if isinstance(fit, ConstrainedFit) else Jacobian(fit)
+    )
     regressors = fit.design.regressors
     if isinstance(regressors, Drifting) and (drifts := regressors.drifts(fit)) is not None:
         of_modes = DriftingJacobian(of_modes, drifts)

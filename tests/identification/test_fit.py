@@ -221,3 +221,28 @@ def test_simulation_validation_report_and_plot():
     assert lines[0, 0][1].get_ydata() == pytest.approx(output(fit, T, U)[0])
     assert lines[2, 0][0].get_ydata() == pytest.approx(U)
     plt.close("all")
+
+
+def test_a_simulation_from_rest_at_another_input():
+    G = plant(np.random.default_rng(0), 2, 2, 2)
+    u = stairs(np.random.default_rng(1), len(T), 6, 2)
+    y0, level = np.array([[20], [5]]), np.array([[3], [-2]])
+    y = y0 + respond(G, T, u - u[:, :1], 0.3)
+    fit = ct.tl_fit((T, y), 2, inputs=u, delay=0.3)
+    at_rest = y0 + G.dcgain() @ (level - u[:, :1])
+    simulated = fit.simulate(T, u, u0=level).outputs
+    assert simulated == pytest.approx(at_rest + respond(G, T, u - level, 0.3), abs=1e-6)
+    steps = fit.simulate([0, 100], "step", u0=level)
+    assert steps.outputs[..., -1] == pytest.approx(at_rest + G.dcgain(), abs=1e-6)
+    assert steps.inputs[..., -1] == pytest.approx(level + np.eye(2))
+    for wrong in ([1, 2, 3], np.nan, "fit"):
+        with pytest.raises((TypeError, ValueError), match="u0 must be a finite number or 2"):
+            fit.simulate(T, u, u0=wrong)
+
+
+def test_an_integrator_rests_at_one_input_only():
+    with pytest.warns(UserWarning, match=SHORT):
+        fit = ct.tl_fit(ct.step_response(1 / s, T), 1)
+    assert fit.simulate([0, 2], [1, 1], u0=0).outputs == pytest.approx([0, 2])
+    with pytest.raises(ValueError, match="integrates"):
+        fit.simulate(T, U, u0=1)

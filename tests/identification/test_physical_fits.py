@@ -158,7 +158,9 @@ def test_noise_cannot_make_an_admittance_active(structure):
 def test_data_that_are_not_passive_are_named(structure, in_time, r):
     G = 1 / (s + 1) ** 3
     data = ct.impulse_response(G, np.linspace(0, 12, 200))
-    with pytest.warns(UserWarning, match="follows the data|no better than fewer") as seen:
+    with pytest.warns(
+        UserWarning, match="follows the data|no better than fewer|scattering"
+    ) as seen:
         fit = ct.tl_fit(
             data if in_time else ct.frd(G, np.geomspace(0.1, 10, 50)), r, structure=structure
         )

@@ -104,7 +104,10 @@ def test_the_units_of_the_outputs_do_not_matter():
 def test_spikes_are_named_and_then_ignored():
     y = Y + noise(0.02)
     y[[50, 51, 300]] = 30, 30, -20
-    with pytest.warns(UserWarning, match="3 of the samples are spikes.*robust=True"):
+    with (
+        pytest.warns(UserWarning, match="misses most of the data"),
+        pytest.warns(UserWarning, match="3 of the samples are spikes.*robust=True"),
+    ):
         assert not is_the_plant(ct.tl_fit((T, y), 1, inputs=U))
     assert is_the_plant(ct.tl_fit((T, y), inputs=U, robust=True))
 

@@ -68,7 +68,8 @@ def test_too_low_an_order_is_scipys_best():
         return np.r_[gap.real, gap.imag]
 
     best = min((least_squares(misses, [1, a]) for a in (0.1, 1, 10)), key=lambda found: found.cost)
-    fit = ct.tl_fit(ct.frd(H, W), 1, feedthrough=0)
+    with pytest.warns(UserWarning, match="misses most of the data"):
+        fit = ct.tl_fit(ct.frd(H, W), 1, feedthrough=0)
     assert np.linalg.norm(fit.sys(1j * W) - H) == pytest.approx(np.sqrt(2 * best.cost), rel=1e-4)
 
 
@@ -91,7 +92,8 @@ def test_outliers_and_unstable_plants():
     assert ct.tl_fit(ct.frd(values, W), 3, robust=True).sys(1j * W) == pytest.approx(H, abs=0.005)
     data = ct.frd(1 / (s - 2), W)
     assert ct.tl_fit(data, stable=False).sys.poles() == pytest.approx([2])
-    assert truth.is_stable(ct.tl_fit(data, 1).sys)
+    with pytest.warns(UserWarning, match="misses most of the data.*stable=False"):
+        assert truth.is_stable(ct.tl_fit(data, 1).sys)
 
 
 def test_names_validation_pickles_and_the_plot():

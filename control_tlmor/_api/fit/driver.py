@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from ..._host.guard import computing, warn
 from ..._host.progress import progress_bar
-from ..._identification.judge import E
 from ..._input import arguments
 from ..._input.arguments import Order, OrderList, Orders
 from ..calls import helpful
@@ -187,7 +186,7 @@ def tl_fit(
     return fits if listed else fits[0]
 
 
-def _solved(problem: FitProblem[E], orders: list[int]) -> tuple[list[FittedModel], list[str]]:
+def _solved(problem: FitProblem[Any], orders: list[int]) -> tuple[list[FittedModel], list[str]]:
     """A fit for each order or, if there are none, for the best one; and the warnings."""
     search = problem.search
     # Each order seeds those above it.

@@ -46,7 +46,7 @@ def record_cautions(
             "the input holds too few frequencies to fix the gain, as one steady sine does: other "
             "models would fit as well. Add a step, or record from rest"
         )
-    elif chosen and (closer := search.passed_over(estimate)):
+    elif chosen and (closer := search.judge.passed_over(estimate, search.models)):
         yield (
             f"a model of order {closer.order} fits clearly better, but the record "
             "does not fix its step response. So the gain is less certain than its standard error "

@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
-from itertools import product
 
 import numpy as np
 import scipy.fft
@@ -39,10 +38,9 @@ STAIR_MARGIN = 0.01
 def scanned(target: SampleTarget, modes: Modes, ridge: float = ROUNDING) -> Form:
     """The form with the dead times that suit these modes best, one input after another."""
     record, form = target.record, target.form
-    # Several inputs get a second pass, since each was scanned with the others still wrong.
-    for _, j in product(range(min(record.inputs, 2)), range(record.inputs)):
+    for j in range(record.inputs):
         cost = cache(partial(_cost, target, form, modes, ridge, j))
-        grid = _coarse_grid(record, form, modes, j)
+        grid = _coarse_grid(record, form, j)
         form = form.with_delay(j, _closed_in(grid, cost, record.spacings[1]))
     return form
 
@@ -55,7 +53,7 @@ def elsewhere(target: SampleTarget, modes: Modes, ridge: float, j: int, near: fl
             return math.inf
         return _cost(target, target.form, modes, ridge, j, delay)
 
-    grid = _coarse_grid(target.record, target.form, modes, j)
+    grid = _coarse_grid(target.record, target.form, j)
     return _closed_in(grid, cache(cost), target.record.spacings[1])
 
 
@@ -115,7 +113,7 @@ def _cost(
     return math.inf
 
 
-def _coarse_grid(record: Record, form: Form, modes: Modes, j: int) -> Array:
+def _coarse_grid(record: Record, form: Form, j: int) -> Array:
     """The (any,) dead times of input j that are tried first, in order."""
 
     def time_left(trace: Trace) -> float:
@@ -127,11 +125,8 @@ def _coarse_grid(record: Record, form: Form, modes: Modes, j: int) -> Array:
     longest = max(LONGEST * time_left(trace), spacing)
     geometric = np.r_[0, np.geomspace(spacing, longest, COARSE)]
     before_peak = np.clip(_correlation_peak(trace, j, spacing) - geometric[:-1:2], 0, longest)
-    # Zeros can make up for a dead time that is a little too short.
-    now = form.delays[j]
-    later = now + np.linspace(0, 2 / abs(modes.poles).max(initial=1), COARSE)
     even = np.linspace(0, longest, COARSE)
-    return np.unique(np.r_[geometric, even, before_peak, now, later[later < longest]])
+    return np.unique(np.r_[geometric, even, before_peak, form.delays[j]])
 
 
 def _correlation_peak(trace: Trace, j: int, spacing: float) -> float:

@@ -50,8 +50,8 @@ FEEDBACK_LAGS = 4
 SIGNIFICANT = 5.0
 # Noise alone seldom lowers the deviance by this much at any dead time.
 UNLIKELY = 18.0
-# A second response matters if it spans this share of an output's deviation.
-NOTABLE = 0.15
+# A second response matters if it spans this share of an output's range.
+NOTABLE = 0.05
 # A restriction hurts if lifting it divides the error by this much.
 HURTS = 1.2
 
@@ -141,7 +141,7 @@ def has_feedback(estimate: RecordEstimate) -> bool:
 def other_delay(search: RecordSearch, estimate: RecordEstimate) -> float | None:
     """A dead time, far from the fitted one, after which the residual answers to an input too.
 
-    One move of an input can be paired with a disturbance. Its true response is then in the residual.
+    One move of an input can be paired with a disturbance. The residual then holds its response.
     """
     form, record = estimate.form, estimate.target.record
     if not form.free_delays or estimate.is_white:
@@ -162,10 +162,15 @@ def other_delay(search: RecordSearch, estimate: RecordEstimate) -> float | None:
             fit = Fit(there, modes, GENERIC_RIDGE, 1.0)
             evidence = 2 * math.log(magnitude(fit.design.H) / fit.error) * len(fit.design.H)
             response = estimate.residual - there.outcome(fit)[2]
-            size = np.nanmax(np.nanmax(response, axis=0) - np.nanmin(response, axis=0))
+            size = np.max(_spans(response) / np.maximum(_spans(record.y), 1))
             if evidence > UNLIKELY and size > NOTABLE and abs(found - fitted) > near:
                 return found
     return None
+
+
+def _spans(values: Array) -> Array:
+    """The range (p,) of each column of (N, p) values, which may be lost."""
+    return np.asarray(np.nanmax(values, axis=0) - np.nanmin(values, axis=0))
 
 
 def gains_with(search: RecordSearch, estimate: RecordEstimate, **freedom: Any) -> bool:

@@ -33,7 +33,7 @@ from ..._linalg.floats import Array
 from ..._varpro.constrained import kind_of_fit
 from ..._varpro.fit import ROUNDING, Fit
 from ..._varpro.levenberg_marquardt import Cutoff, Descent, descend
-from ..._varpro.modes import Modes, make_modes
+from ..._varpro.modes import Modes
 from ..._varpro.saturation import fewest
 from ..._varpro.target import BREAKDOWNS
 from ..estimate import FLOOR, FULL, SETTLED, Effort, Estimate
@@ -73,11 +73,8 @@ class RecordEstimate(Estimate):
 class Estimator:
     """Descents on one whole record. `observe` sees each step."""
 
-    def __init__(
-        self, record: Record, options: FitOptions, hints: Array, observe: Callable[[Fit], bool]
-    ) -> None:
+    def __init__(self, record: Record, options: FitOptions, observe: Callable[[Fit], bool]) -> None:
         self.record, self.options, self._observe = record, options, observe
-        self._hints = hints
         self._full = FULL._replace(rtol=min(FULL.rtol, SAMPLE_SHARE / record.y.size))
         #: The least variance (p,) of each output's noise is that of its rounding.
         self.floors = np.maximum(record.quanta**2 / 12, FLOOR**2)
@@ -98,7 +95,7 @@ class Estimator:
         if self.options.scales is not None:
             scales = self.options.scales
         weighting = Weighting(record, weights * _seeing(record, form), scales, noises)
-        region = region_of(self.record, form, self._hints, self.options.prediction)
+        region = region_of(self.record, form, self.options.prediction)
         return SampleTarget(record, form, weighting, region)
 
     def estimate(
@@ -230,12 +227,9 @@ class Estimator:
 def first_fit(target: SampleTarget, modes: Modes) -> Fit:
     """The fit with some modes, which may be those of a target with other initial states."""
     modes, kind = modes.confined(target.region, reflect=True), kind_of_fit(target)
-    if modes.directions.shape[1] == target.inputs:
-        return kind.first(target, modes, 1.0)
-    kept = np.pad(modes.directions, ((0, 0), (0, target.inputs)))[:, : target.inputs]
-    options = directed(target, modes.poles), make_modes(modes.poles, kept)
-    fits = (kind.first(target, option, 1.0) for option in options)
-    return min(fits, key=lambda fit: fit.penalized)
+    if modes.directions.shape[1] != target.inputs:
+        modes = directed(target, modes.poles)
+    return kind.first(target, modes, 1.0)
 
 
 def _minimised(noise: NoiseModel, predicts: bool) -> float:

@@ -1,12 +1,12 @@
 """The offsets and initial states of many experiments, each eliminated on its own samples.
 
-As further columns and inputs of one problem, they would cost the cube of their number. But for given
-poles, what one of them adds to an output is linear in a constant and in the decays exp(sᵢt), and
-zero in all other experiments. So each experiment's rows are projected onto the complement of its
-own few columns, and the optimiser sees only what all experiments share.
+As further columns and inputs of one problem, they would cost the cube of their number. But for
+given poles, what one of them adds to an output is linear in a constant and in the decays exp(sᵢt),
+and zero in all other experiments. So each experiment's rows are projected onto the complement of
+its own few columns, and the optimiser sees only what all experiments share.
 
 The projection gives every output a free response of its own. With several outputs that is more
-freedom than one initial state has, so `explained` finds the state itself once the descent has ended.
+freedom than one initial state has, so `explained` finds the state itself after the descent.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ class _Block(NamedTuple):
 
 
 class OwnUnknowns:
-    """Those of a form, for modes with (k,) pairs that decay as (k, N) in each running experiment."""
+    """Those of a form, for modes with (k,) pairs and the decays (k, N) of running starts."""
 
     def __init__(
         self, record: Record, form: Form, weighting: Weighting, decays: Array, pairs: Array
@@ -55,7 +55,7 @@ class OwnUnknowns:
         return result
 
     def amplitudes(self, left: Array) -> Array:
-        """The amplitudes (k, N, p) of the decays in each sample's experiment, for outputs (N, p)."""
+        """The amplitudes (k, N, p) of the decays at each sample, for outputs (N, p)."""
         found = []
         for i, output in enumerate(left.T):
             rows = self._weighting.rows(output, i)

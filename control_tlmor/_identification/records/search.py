@@ -4,7 +4,7 @@
    wrong start would mislead the descent.
 2. Finish on the whole record, and choose the form.
 3. If the residual is white, no other minimum can be clearly better. Otherwise search for one, from
-   other seeds, from other dead times, and with a feedthrough.
+   other seeds, from dead times of zero, and with a feedthrough.
 
 A rough fit is a short version of the first step.
 """
@@ -23,7 +23,7 @@ from ..._input.record import Record
 from ..._linalg.floats import Array
 from ..._varpro.constrained_search import search_on
 from ..._varpro.fit import Fit
-from ..._varpro.moves import pruned
+from ..._varpro.moves import resized
 from ..._varpro.search import REACH
 from ..._varpro.target import BREAKDOWNS
 from ..estimate import FULL, ROUGH, SETTLED, Effort
@@ -43,7 +43,7 @@ from .uncertainty import Linearization, standard_errors
 SEARCHED_EACH = 200
 # Up to this order the error has few minima, and the best seed finds the lowest.
 LOW = 2
-# The first dead times suit this many real poles, and as many from the subspace method.
+# The first dead times suit this many real poles.
 GENERIC = 4
 # So many poles would fit a wrong dead time too, but for a ridge of this size.
 GENERIC_RIDGE = 1e-3
@@ -62,7 +62,7 @@ class RecordSearch(OrderSearch[RecordEstimate]):
         super().__init__(options.plain(record), int(record.known.sum()), record.outputs, tick)
         self._record, self._largest = record, max(largest or LEAPS[-1], LOW)
         self._subspace = seeds.Subspace(record, self.plain, self._largest)
-        self.estimator = Estimator(record, options, self._subspace.hints(), self._observe)
+        self.estimator = Estimator(record, options, self._observe)
         self._thinned = cache(lambda order: record.thinned(SEARCHED_EACH * max(order, LOW)))
         if self.plain.free_delays:
             self.plain = self.plain._replace(delays=self._first_delays())
@@ -96,7 +96,13 @@ class RecordSearch(OrderSearch[RecordEstimate]):
         if fit is None:
             return None
         form = cast(SampleTarget, fit.target).form
-        return self.estimator.estimate(form, fit.modes, effort=ROUGH)
+        found = self.estimator.estimate(form, fit.modes, effort=ROUGH)
+        # A free initial state that is not needed would make the order look vague to the judge.
+        at_rest = form._replace(starts=self.plain.starts)
+        if found is None or at_rest.kind == form.kind or at_rest.is_confounded(self._record):
+            return found
+        other = self.estimator.estimate(at_rest, found.modes, found, to_beat=True, effort=ROUGH)
+        return other if other and other.criterion < found.criterion else found
 
     def _full(self, order: int) -> RecordEstimate | None:
         nearby = self._nearby(order)
@@ -129,14 +135,14 @@ class RecordSearch(OrderSearch[RecordEstimate]):
 
     def _restarted(self, estimate: RecordEstimate) -> RecordEstimate:
         best = estimate
-        for restart in self._as_chosen, _with_shorter_delays, self._without_delays:
+        for restart in self._as_chosen, self._without_delays:
             if form := restart(best):
                 best = self._again(best, form)
         return best if best is estimate else self._on_same_samples(best)
 
     def _again(self, best: RecordEstimate, form: Form) -> RecordEstimate:
         """The estimate, or a better one that a search from another form finds."""
-        if _is_settled(best):
+        if best.is_white:
             return best
         return _better(best, self._searched(form, best.order, best, best.order > LOW, known=best))
 
@@ -154,8 +160,7 @@ class RecordSearch(OrderSearch[RecordEstimate]):
         """The dead times (m,) at which the response begins, whatever the order."""
         loose = self._loose(1)._replace(zeros=None)
         target = self.estimator.first_target(self._thinned(GENERIC), loose, None)
-        poles = np.concatenate([seeds.spread(target, GENERIC), *self._subspace.poles(GENERIC)])
-        modes = unrestricted(target, target.region.confine(poles, reflect=True))
+        modes = unrestricted(target, seeds.spread(target, GENERIC))
         return delay.scanned(target, modes, GENERIC_RIDGE).delays
 
     def _searched(
@@ -200,7 +205,7 @@ class RecordSearch(OrderSearch[RecordEstimate]):
         search.probe(order)
         for other in others:
             with suppress(*BREAKDOWNS):
-                search.try_from(pruned(first_fit(target, other.modes), order))
+                search.try_from(resized(first_fit(target, other.modes), order))
         if thorough:
             # The orders below are cheap, and their best modes seed this one.
             below = [r for r in range(max(order - REACH, 1), order) if r not in self._models]
@@ -236,7 +241,7 @@ class RecordSearch(OrderSearch[RecordEstimate]):
 
     def _with_feedthrough(self, best: RecordEstimate) -> Form | None:
         """The form with D, if a pole is so fast that it may have stood in for one."""
-        if _is_settled(best):
+        if best.is_white:
             return None
         starts = self._loose(best.order).starts if best.form.blind else best.form.starts
         form = best.form._replace(feedthrough=True, starts=starts)
@@ -251,19 +256,6 @@ class RecordSearch(OrderSearch[RecordEstimate]):
             form = delay.scanned(thin, best.modes)
             form = delay.aligned(self.estimator.first_target(self._record, form, best), best.modes)
         return form
-
-
-def _is_settled(best: RecordEstimate) -> bool:
-    """Whether no other minimum can be clearly better."""
-    # A blind start may have left out the very samples that show a wrong dead time.
-    return best.is_white and not best.form.blind
-
-
-def _with_shorter_delays(best: RecordEstimate) -> Form | None:
-    """A pole can make up for a dead time that is too short, but none for one that is too long."""
-    delays = best.form.delays
-    shorter = np.maximum(delays - 1 / np.median(abs(best.modes.poles)), 0)
-    return best.form._replace(delays=shorter) if best.form.free_delays and shorter.any() else None
 
 
 def _better(best: RecordEstimate, other: RecordEstimate | None) -> RecordEstimate:

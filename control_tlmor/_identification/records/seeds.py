@@ -29,22 +29,19 @@ from ..._varpro.fit import ROUNDING, Fit
 from ..._varpro.search import Seed
 from ..._varpro.target import BREAKDOWNS
 from ..form import Form
-from ..seeds import SURPLUS, directed, with_poles
+from ..seeds import directed, with_poles
 from .target import SampleTarget
 
 # The windows come from this many even samples.
 POINTS = 600
 # A window has this many samples for each state.
 LAGS_EACH = 12
-# The poles of a subspace model with this many times the states are the candidates for a new mode.
-HINTED = 4
 
 
 class Subspace:
     """Poles by MOESP for orders up to about `highest`, from a whole record and from its start."""
 
     def __init__(self, record: Record, form: Form, highest: int) -> None:
-        self._highest = highest
         # Each trace is used from the first move of an input on.
         moving = []
         for trace in record.traces:
@@ -68,11 +65,6 @@ class Subspace:
                 z = np.linalg.eigvals(la.lstsq(U[:-1, :order], U[1:, :order])[0]).astype(complex)
                 z = z[z.imag >= 0]
                 yield np.log(np.where(z.imag > 0, z, abs(z).clip(1e-9))) / h
-
-    def hints(self) -> Array:
-        """The (any,) poles that the record may well hold."""
-        most = min(HINTED * self._highest, *(U.shape[1] // 2 for _, U in self._spaces))
-        return np.concatenate([np.zeros(0, complex), *(self.poles(most) if most else ())])
 
 
 def _window_space(moving: list[tuple[Trace, float]], h: float, lags: int) -> Array:
@@ -107,8 +99,6 @@ def seeds(target: SampleTarget, subspace: Subspace, order: int, number: int) -> 
     pools = [*subspace.poles(order), spread(target, order)]
     if number == 0:
         pools = [min(pools, key=partial(_error, target))]
-    else:
-        pools += subspace.poles(order + SURPLUS)
     return [partial(with_poles, target, poles) for poles in pools]
 
 

@@ -24,9 +24,6 @@ from ..noise import NoiseModel
 from .estimate import Estimator, RecordEstimate
 from .options import StartOptions
 
-# A mode acts like an integrator if its rate is below this, on a record of length one.
-INTEGRATING = 1.0
-
 
 def with_other_starts(estimator: Estimator, estimate: RecordEstimate) -> Iterator[Form]:
     """For each kind of start, the form in which the experiments that it suits have it."""
@@ -65,10 +62,9 @@ def _other_starts(
     if options.u0 is None and not options.running:
         if options.first.any():
             yield "switched on", rest._replace(u0=np.zeros(record.inputs), switched=True)
-        # Rest at another level is a running start too. It is worth a name of its own if that
-        # saves unknowns, or where it alone makes sense: for an integrator or a dead time.
-        integrates = abs(estimate.modes.poles).min() < INTEGRATING
-        if start.running and (integrates or delays.any() or estimate.order > 2 * record.inputs):
+        # Rest at another level is a running start too, but it may have fewer unknowns. For an
+        # integrator or a dead time, no initial state does the same.
+        if start.running:
             u0 = _equivalent_level(record, estimate, experiment)
             yield "at another level", options.plain._replace(u0=u0, free_u0=True)
     if options.running is not False:
@@ -95,7 +91,7 @@ def _promising(
 def _held_criterion(
     estimator: Estimator, estimate: RecordEstimate, experiment: int, start: Start
 ) -> float:
-    """The share of one experiment in the criterion, if only the unknowns of its start may change."""
+    """The share of one experiment in the criterion, if only its own unknowns may change."""
     record, weighting = estimator.record, estimate.target.weighting
     traces, places = zip(*record.parts_of(experiment), strict=True)
     y, columns = map(np.concatenate, zip(*(_held(estimate, t, start) for t in traces), strict=True))

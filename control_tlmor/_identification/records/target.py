@@ -38,7 +38,7 @@ from .weighting import Weighting
 # An initial state is an impulse of this area, which makes it of like size with the other inputs.
 RELEASE = 0.1
 # Up to this many experiments, their offsets and initial states are part of the one problem.
-FEW = 4
+FEW = 12
 # A mode decays by at most this many e-folds before a sample sees it.
 MOST_DECAY = 12.0
 # Without feedback, a mode grows by at most this many e-folds on the record.
@@ -47,15 +47,16 @@ MOST_GROWTH = 40.0
 EDGE = 1e-9
 
 
-def region_of(record: Record, form: Form, hints: Array, in_loop: bool) -> Region:
-    """The exponents that the samples can show, with (any,) hints, in a closed loop or not."""
+def region_of(record: Record, form: Form, in_loop: bool) -> Region:
+    """The exponents that the samples can show, in a closed loop or not."""
     least, usual = record.spacings
     lowest = -MOST_DECAY / max(least, min(trace.t[0] for trace in record.traces))
     highest = -LEAST_DECAY if form.stable else MOST_GROWTH
     if in_loop and not form.stable and len(form.running) == record.experiments:
         # Feedback can hold a mode that grows by any amount, and then it is simulated backward.
         highest = max(MOST_GROWTH, 1 / usual)
-    hints = np.r_[hints[abs(hints) > 1], -0.4, max(-0.5 / least, lowest)]
+    # New modes are tried from the length of the record down to its spacing.
+    hints = np.array([-0.4, max(-0.5 / least, lowest)], complex)
     return Region(1.0, 0.1, lowest, highest, math.pi / usual, hints)
 
 

@@ -68,9 +68,9 @@ class SpectrumEstimator:
         noise = Noise.of([pieces], FLOOR**2 + (ROUNDING * fit.amplitude) ** 2)
         points = int(np.count_nonzero(self.spectrum.weights))
         criterion = noise.criterion + target.form.price(fit.modes.order, kept.shape[2], 2 * points)
-        # An outlier is met by three unknowns: its place and its two parts. A pair of poles has four.
+        # An outlier costs an unknown for each of its parts, so no pair of poles gains by it.
         outliers = points - np.count_nonzero(kept)
-        criterion += outliers * (2 * math.log(noise.pooled.variance) + 3 * math.log(2 * points))
+        criterion += outliers * 2 * math.log(noise.pooled.variance * 2 * points)
         return SpectrumEstimate(
             form=target.form,
             modes=fit.modes,

@@ -20,7 +20,7 @@ from ..._varpro.constrained import kind_of_fit
 from ..._varpro.constrained_search import search_on
 from ..._varpro.fit import Fit
 from ..._varpro.levenberg_marquardt import Descent
-from ..._varpro.moves import pruned
+from ..._varpro.moves import resized
 from ..._varpro.saturation import fewest
 from ..._varpro.search import Seed
 from ..._varpro.target import BREAKDOWNS, NONE, UnresolvedError
@@ -28,7 +28,7 @@ from ..estimate import FULL, ROUGH, Effort
 from ..form import Form
 from ..judge import Trial
 from ..orders import OrderSearch
-from ..seeds import SURPLUS, with_poles
+from ..seeds import with_poles
 from ..uncertainty import StandardErrors
 from .delay import scanned
 from .estimate import SpectrumEstimate, SpectrumEstimator
@@ -38,10 +38,12 @@ from .uncertainty import SpectrumLinearization
 
 # A search sees at most this many frequencies.
 SEARCHED = 2000
+# One seed has this many states too many, which are pruned. Its poles are also the hints.
+SURPLUS = 6
 # The poles are relocated this many times for the first seed, and for the hints.
 ROUNDS = 8
-# On noisy data the relocation wanders, so a full search also takes them after these rounds.
-OTHER_ROUNDS = (3, 30)
+# On noisy data the relocation wanders, so a full search also takes them after this many rounds.
+MOST_ROUNDS = 30
 
 
 class SpectrumSearch(OrderSearch[SpectrumEstimate]):
@@ -133,7 +135,7 @@ class SpectrumSearch(OrderSearch[SpectrumEstimate]):
         def seeds(order: int, number: int) -> list[Seed]:
             if number == 0:
                 return [partial(after, ROUNDS)]
-            own = [partial(after, count) for count in (ROUNDS, *OTHER_ROUNDS)]
+            own = [partial(after, count) for count in (ROUNDS, MOST_ROUNDS)]
             return [*own, partial(with_poles, target, hints)]
 
         search = search_on(target, seeds, effort.steps, self._observe)
@@ -141,7 +143,7 @@ class SpectrumSearch(OrderSearch[SpectrumEstimate]):
         for other in self._nearby(order):
             with suppress(*BREAKDOWNS):
                 there = target.with_parameters(other.form.delays)
-                search.try_from(pruned(search.kind.first(there, other.modes, 1.0), order))
+                search.try_from(resized(search.kind.first(there, other.modes, 1.0), order))
         if effort is FULL:
             search.run([order], 1)
         return search.best.get(order)
