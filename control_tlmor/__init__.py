@@ -8,43 +8,57 @@ Importing this package adds its ``tl_*`` functions to `control` and `control.mat
 """
 
 from . import models
-from ._api.balreal import tl_balreal
-from ._api.balred import tl_balred
-from ._api.bound import tl_bound
+from ._api.analyse.balreal import tl_balreal
+from ._api.analyse.bound import tl_bound
+from ._api.analyse.frechet import expm_frechet, expm_frechet_adjoint
+from ._api.analyse.gradient import tl_gradient
+from ._api.analyse.gramians import tl_gram, tl_hsvd
+from ._api.analyse.norms import tl_error, tl_norm
+from ._api.analyse.optimality import OptimalityReport, tl_optimality
+from ._api.analyse.states import tl_states
+from ._api.analyse.transfer import tl_evalfr
 from ._api.fit.driver import tl_fit
 from ._api.fit.frequency_fit import FrequencyFit
 from ._api.fit.network import RCNetwork, rc_network
 from ._api.fit.response_fit import ResponseFit
-from ._api.frechet import expm_frechet, expm_frechet_adjoint
-from ._api.gradient import tl_gradient
-from ._api.gramians import tl_gram, tl_hsvd
-from ._api.h2opt import tl_h2opt
-from ._api.info import ReductionInfo
 from ._api.legacy import register_old_paths as _register_old_paths
-from ._api.load import load_model
-from ._api.norms import tl_error, tl_norm
-from ._api.optimality import OptimalityReport, tl_optimality
-from ._api.order_plots import tl_hsv_plot, tl_order_plot
-from ._api.response_plot import tl_response_plot
-from ._api.save import save_model
-from ._api.sparse_system import SparseStateSpace
-from ._api.states import tl_states
-from ._api.structure import ExportedStructure, load_structure
-from ._api.tail_plot import tl_tail_plot
-from ._api.transfer import tl_evalfr
-from ._api.tsia import tl_tsia
+from ._api.plots.orders import tl_hsv_plot, tl_order_plot
+from ._api.plots.responses import tl_response_plot
+from ._api.plots.tails import tl_tail_plot
+from ._api.reduce.balred import tl_balred
+from ._api.reduce.h2opt import tl_h2opt
+from ._api.reduce.info import ReductionInfo
+from ._api.reduce.tsia import tl_tsia
+from ._api.systems.exports import ExportedStructure, load_structure
+from ._api.systems.load import load_model
+from ._api.systems.save import save_model
+from ._api.systems.sparse import SparseStateSpace
+from ._host.categories import (
+    ConvergenceWarning,
+    InputWarning,
+    OrderWarning,
+    PoorModelWarning,
+    StabilityWarning,
+    UncertaintyWarning,
+)
 from ._host.registration import register as _register
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 __all__ = [
+    "ConvergenceWarning",
     "ExportedStructure",
     "FrequencyFit",
+    "InputWarning",
     "OptimalityReport",
+    "OrderWarning",
+    "PoorModelWarning",
     "RCNetwork",
     "ReductionInfo",
     "ResponseFit",
     "SparseStateSpace",
+    "StabilityWarning",
+    "UncertaintyWarning",
     "expm_frechet",
     "expm_frechet_adjoint",
     "load_model",

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._api.dense import to_dense as _to_dense
-from ._api.sparse_system import SparseStateSpace
+from ._api.systems.dense import to_dense as _to_dense
+from ._api.systems.sparse import SparseStateSpace
 from ._input import arguments as _arguments
 
 __all__ = ["beam", "heat", "heat_plate", "mass_spring_chain", "penzl"]

@@ -61,7 +61,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="a folder with beam.mat and iss.mat")
     folder = parser.parse_args().folder
-    warnings.filterwarnings("ignore", "TL-H2Opt did not converge")  # the tables mark these
+    warnings.simplefilter("ignore", control_tlmor.ConvergenceWarning)  # the tables mark these
     if folder is None:
         print(NO_FOLDER, end="")
         compare("cantilever", control_tlmor.models.beam(6), 0.5, range(2, 7))

@@ -1,6 +1,8 @@
 """Imports point one way, and the tests mirror the layers."""
 
 import ast
+import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -63,3 +65,28 @@ def test_the_numerics_do_not_know_python_control(layer):
 def test_each_folder_of_tests_is_a_layer():
     folders = {path.parent.name for path in Path(__file__).parent.glob("*/test_*.py")}
     assert {f"_{folder}" for folder in folders} == set(ALLOWED) - {"models"}
+
+
+def test_no_modules_import_each_other():
+    graph = {}
+    for file in ROOT.rglob("*.py"):
+        parts = file.relative_to(ROOT.parent).with_suffix("").parts
+        graph[".".join(parts)] = needs = set()
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                module = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
+                needs |= {module, *(f"{module}.{alias.name}" for alias in node.names)}
+    # A circle raises an error that names it.
+    assert set(graph) <= set(TopologicalSorter(graph).static_order())
+
+
+def test_a_dense_call_runs_no_sparse_code():
+    files, G = set(), control_tlmor.models.mass_spring_chain(10)
+    sys.setprofile(lambda frame, *_: files.add(Path(frame.f_code.co_filename)))
+    try:
+        control_tlmor.tl_h2opt(G, 4, 20, tail=0.01)
+    finally:
+        sys.setprofile(None)
+    assert ROOT / "_varpro" / "fit.py" in files
+    sparse = {*(ROOT / "_sparse").rglob("*.py"), ROOT / "_reduction" / "projected.py"}
+    assert not files & sparse

@@ -293,8 +293,6 @@ def is_stable(G):
 #: Horizons of each kind, as (dt, tau).
 HORIZONS = [(0, 2.0), (0, (0.5, 2.0)), (0.1, 2.3), (0.1, (0.4, 2.3))]
 #: For tests in which the stability of a model is beside the point.
-ANY_STABILITY = pytest.mark.filterwarnings(
-    "ignore:the system is stable but|.*has lost the system's unstable pole|beside the poles"
-)
+ANY_STABILITY = pytest.mark.filterwarnings("ignore::control_tlmor.StabilityWarning")
 #: For tests in which its step response is.
 ANY_STEP = pytest.mark.filterwarnings("ignore:.*but its step response is off")

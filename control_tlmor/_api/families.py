@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._host.categories import InputWarning
 from .._host.guard import warn
 from .._input import arguments
 from .._input.systems import System
@@ -106,8 +107,9 @@ def _with_admissible_D(family: Family, system: System, factors: Array) -> System
         return system
     warn(
         f"the D of sys is not that of any {family.noun}, so the nearest such D took its place. "
-        "The errors, and any gain that is matched, refer to sys with that D"
+        "The errors, and any gain that is matched, refer to sys with that D",
+        InputWarning,
     )
     D = nearest * factors
     given = system.given and replace(system.given, D=system.given.D + (D - system.D))
-    return replace(system, D=D, given=given)
+    return replace(system, D=D, given=given, users_D=nearest)

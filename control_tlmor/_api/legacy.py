@@ -9,15 +9,15 @@ from typing import Any
 
 from .._input.signals import Signal
 from .._input.sparse_system import SparseMatrices
-from .sparse_system import SparseStateSpace
+from .systems.sparse import SparseStateSpace
 
 #: This gives the module that has the classes of each old one.
 MOVED = {
-    "_front.info": "_api.info",
-    "_front.optimality": "_api.optimality",
-    "_front.sparse_system": "_api.sparse_system",
+    "_front.info": "_api.reduce.info",
+    "_front.optimality": "_api.analyse.optimality",
+    "_front.sparse_system": "_api.systems.sparse",
     "_identify.result": "_api.fit.response_fit",
-    "_run.info": "_api.info",
+    "_run.info": "_api.reduce.info",
     "_sampled.record": "_api.legacy",
     "_sampled.signals": "_input.signals",
 }

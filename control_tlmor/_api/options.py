@@ -1,8 +1,12 @@
-"""The one place where the user's options become a `Criterion`."""
+"""The one place where the options of what is minimised, and among which models, are checked.
+
+A function that only measures takes the `ErrorOptions`, and calls `measured`. One that makes or
+judges an optimal model takes the `ModelOptions` too, and calls `posed`.
+"""
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -14,8 +18,9 @@ from .._lti.criterion import Constraints, Criterion
 from .._lti.errors import UnstableError
 from .._lti.horizon import Horizon
 from .._lti.weights import Filter, Weights
-from .._reduction.approximation import settled
+from .._reduction.route import settled
 from .._reduction.scaling import equalized
+from .families import StructureName, family_of, within
 
 ResponseKind = Literal["impulse", "step"]
 Feedthrough = Literal["keep", "fit"]
@@ -24,15 +29,83 @@ Keep = Literal["unstable"]
 Weight = SystemLike
 
 
-def measure(
+class ErrorOptions(TypedDict, total=False):
+    """The options that say which error is meant, but for `tail`, whose type differs."""
+
+    response: ResponseKind | None
+    input_weight: Weight
+    output_weight: Weight
+    scale: bool
+
+
+class ModelOptions(TypedDict, total=False):
+    """The options that say what a model must be."""
+
+    feedthrough: Feedthrough | None
+    match_dc: bool
+    keep: Keep | None
+    stable: bool
+    structure: StructureName | None
+
+
+class Posed(NamedTuple):
+    """A system in the units that the options ask for, and what its model is judged by."""
+
+    system: System
+    criterion: Criterion
+    chooses_tail: bool
+
+
+def measured(
     system: System,
     intervals: tuple[Horizon, ...],
+    response: Any,
+    input_weight: Any,
+    output_weight: Any,
+    scale: Any,
+    tail: Any,
+) -> tuple[System, Criterion]:
+    """The system and the criterion of a function that measures. See `ErrorOptions`."""
+    if (tail := arguments.tail(tail, intervals[-1])) == "auto":
+        raise ValueError("tail must be a number here: pass the one that was chosen, info.tail")
+    criterion = _criterion(system, intervals, response, input_weight, output_weight, tail)
+    return _scaled(system, criterion, scale), criterion
+
+
+def posed(
+    system: System,
+    intervals: tuple[Horizon, ...],
+    *,
     response: Any = None,
     input_weight: Any = None,
     output_weight: Any = None,
-    tail: float | Literal["auto"] | None = None,
+    scale: Any = False,
+    tail: Any = None,
+    feedthrough: Any = None,
+    match_dc: Any = False,
+    keep: Any = None,
+    stable: Any = False,
+    structure: Any = None,
+) -> Posed:
+    """The problem that the `ErrorOptions` and the `ModelOptions` pose."""
+    family = family_of(structure, system.D.shape, system.discrete)
+    tail = arguments.tail(tail, intervals[-1])
+    criterion = _criterion(system, intervals, response, input_weight, output_weight, tail)
+    system = _scaled(system, criterion, scale)
+    criterion = _constrained(criterion, keep, stable, feedthrough, match_dc)
+    system, criterion = within(family, system, criterion)
+    return Posed(system, criterion, chooses_tail=tail == "auto")
+
+
+def _criterion(
+    system: System,
+    intervals: tuple[Horizon, ...],
+    response: Any,
+    input_weight: Any,
+    output_weight: Any,
+    tail: float | Literal["auto"] | None,
 ) -> Criterion:
-    """The criterion of a function that measures, and so has no constraints."""
+    """The criterion without any constraints."""
     # The search for a tail sets out from zero.
     criterion = Criterion(intervals, tail=0.0 if tail == "auto" else tail)
     kind = arguments.choice(
@@ -46,7 +119,7 @@ def measure(
     return criterion._replace(weights=Weights.factored(left, right, kind == "step"))
 
 
-def scaled(system: System, criterion: Criterion, scale: Any) -> System:
+def _scaled(system: System, criterion: Criterion, scale: Any) -> System:
     """The system in units that give all its signals an equal say, if `scale` asks for that."""
     if not arguments.flag(scale, "scale"):
         return system
@@ -54,12 +127,8 @@ def scaled(system: System, criterion: Criterion, scale: Any) -> System:
         return equalized(system, criterion)
 
 
-def constrained(
-    criterion: Criterion,
-    keep: Any = None,
-    stable: Any = False,
-    feedthrough: Any = None,
-    match_dc: Any = False,
+def _constrained(
+    criterion: Criterion, keep: Any, stable: Any, feedthrough: Any, match_dc: Any
 ) -> Criterion:
     """The criterion of a reducer, with all that an error without an end implies."""
     weights, horizon, stable = criterion.weights, criterion.hull, arguments.flag(stable, "stable")

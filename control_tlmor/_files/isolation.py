@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 from weakref import WeakKeyDictionary
 
+from .._host.categories import InputWarning
 from .._host.guard import warn
 from .matfile import wire
 from .matfile.server import Session
@@ -145,7 +146,8 @@ class Parser:
             warn(
                 f"no second Python process could be started from {sys.executable!r}, so this .mat "
                 "file is parsed in yours, which a damaged file could crash: load only files that "
-                "you trust, or convert them to .npz with save_model"
+                "you trust, or convert them to .npz with save_model",
+                InputWarning,
             )
 
     @property

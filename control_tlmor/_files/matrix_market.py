@@ -21,6 +21,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
+from .._host.categories import InputWarning
 from .._host.guard import warn
 from .._linalg.floats import Array
 
@@ -120,7 +121,8 @@ def _pieces(text: IO[str], name: str) -> Iterator[str]:
     elif not piece[-1].isspace():
         warn(
             f"{name} does not end with a line break, so its last number, "
-            f"{piece.split()[-1]}, may have been truncated"
+            f"{piece.split()[-1]}, may have been truncated",
+            InputWarning,
         )
 
 

@@ -72,9 +72,9 @@ def finite(result: T) -> T:
     return result
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[UserWarning]) -> None:
     """Warn at the line of the user's code that called the package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("control_tlmor._"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

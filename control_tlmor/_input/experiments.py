@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
+from .._host.categories import InputWarning
 from .._host.guard import warn
 from .._linalg.floats import Array
 from . import arguments
@@ -142,12 +143,15 @@ def _in_order(first: Any, second: Any) -> tuple[Any, Any]:
     try:
         times = as_times(first)
     except (TypeError, ValueError):
-        warn("the data seem to be (y, t), and were read so: the usual order is (t, y)")
+        warn(
+            "the data seem to be (y, t), and were read so: the usual order is (t, y)", InputWarning
+        )
         return second, first
     if np.ptp(np.diff(times)) > EVEN * np.ptp(times):
         warn(
             "the output rises evenly from zero while the times are uneven. If the data are "
-            "(y, t), as from control.matlab.step, swap them: the order is (t, y)"
+            "(y, t), as from control.matlab.step, swap them: the order is (t, y)",
+            InputWarning,
         )
     return first, second
 

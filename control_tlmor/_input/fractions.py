@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._host.categories import UncertaintyWarning
 from .._host.guard import computing, warn
 from .._linalg.floats import EPS, Array
 from .._linalg.probes import generic
@@ -87,7 +88,8 @@ def _realized(ratios: list[list[Ratio]], discrete: bool, name: str) -> Realizati
     if EPS * loss > ACCURATE:
         warn(
             f"{name} is so ill conditioned that its conversion to state space is uncertain by "
-            f"about {min(EPS * loss, 1):.0e}: give it as a StateSpace"
+            f"about {min(EPS * loss, 1):.0e}: give it as a StateSpace",
+            UncertaintyWarning,
         )
     return model
 

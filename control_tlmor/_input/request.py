@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .._host.categories import InputWarning
 from .._host.guard import warn
 from . import arguments
 from .systems import System, as_pair, as_system
@@ -34,7 +35,8 @@ class Request:
         if (tol := arguments.positive(tol, "tol")) >= 1:
             warn(
                 f"tol = {tol:g} allows an error of {100 * tol:g}%, which a model with no states "
-                f"meets. For {tol:g}%, pass tol={tol / 100:g}"
+                f"meets. For {tol:g}%, pass tol={tol / 100:g}",
+                InputWarning,
             )
         return cls(orders, False, tol)
 

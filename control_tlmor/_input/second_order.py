@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from .._host.categories import InputWarning
 from .._host.guard import computing, warn
 from .._linalg.floats import Array
 from .._sparse.solvers.factorization import regular_factors
@@ -58,7 +59,8 @@ def _warn_of_triangles(named: dict[str, Any]) -> None:
         warn(
             f"{' and '.join(halves)} {'is' if len(halves) == 1 else 'are'} triangular, and taken "
             "as given. Finite-element programs write one triangle of a symmetric matrix: complete "
-            "it, as in K + K.T - diags(K.diagonal()), or read the files with load_structure"
+            "it, as in K + K.T - diags(K.diagonal()), or read the files with load_structure",
+            InputWarning,
         )
 
 

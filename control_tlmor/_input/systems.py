@@ -11,6 +11,7 @@ import control as ct
 import numpy as np
 import scipy.sparse as sp
 
+from .._host.categories import InputWarning, UncertaintyWarning
 from .._host.guard import computing, warn
 from .._linalg.floats import Array
 from .._lti.realization import Realization
@@ -18,7 +19,7 @@ from .._sparse.constraints.finite import FinitePart
 from .._sparse.constraints.separation import eliminated, separated
 from .._sparse.solvers.choice import SOLVERS, SolverName, is_invertible
 from .._sparse.solvers.factorization import regular_factors
-from .._sparse.structures.structure import Structure, is_second_order, second_order_parts
+from .._sparse.structures.motion import Motion, is_second_order, second_order_parts
 from .._sparse.structures.supports import detached, supports
 from . import arguments, matrices, time_base
 from .fractions import Converted, from_coefficients, from_roots
@@ -42,7 +43,7 @@ class System:
     `massless` nodes has none, since its projection obeys them unasked. A sparse system is kept as
     it was `given`, to check all conversions against. If it has supports, `free` (n,) marks the
     states that can move. If its signals were rescaled, `factors` (p,) and (m,) lead from the user's
-    outputs and to the user's inputs.
+    outputs and to the user's inputs, and `users_D` is the D from before.
     """
 
     A: Any
@@ -61,6 +62,7 @@ class System:
     given: System | None = None
     free: Array | None = None
     factors: tuple[Array, Array] | None = None
+    users_D: Array | None = None
 
     @property
     def order(self) -> int:
@@ -95,6 +97,7 @@ class System:
             perturbed=other and other._replace(B=other.B * columns, C=rows[:, None] * other.C),
             given=self.given and self.given.scaled(rows, columns),
             factors=(before[0] * rows, before[1] * columns),
+            users_D=self.users_D if self.factors else self.D,
         )
 
     def in_units_of(self, other: System) -> System:
@@ -106,7 +109,11 @@ class System:
         if not self.factors:
             return model, D
         rows, columns = self.factors[0][:, None], self.factors[1]
-        return model._replace(B=model.B / columns, C=model.C / rows), D / rows / columns
+        model = model._replace(B=model.B / columns, C=model.C / rows)
+        # The way there and back would round a D that is kept.
+        if self.users_D is not None and np.array_equal(D, self.D):
+            return model, self.users_D
+        return model, D / rows / columns
 
     def like(self, model: Realization, D: Array, name: str | None) -> ct.StateSpace:
         """A model with the feedthrough D (p, m), and this system's time base and signal names."""
@@ -246,8 +253,8 @@ def prepared(sys: SystemLike, name: str) -> System:
                 f"{name} has a singular or badly conditioned E, which takes a factorisation: "
                 "use solver='auto'"
             )
-        structure = Structure.of(system.A, system.E, system.B) if system.dt == 0 else None
-        if structure and structure.follows_statically(system.B):
+        motion = Motion.of(system.A, system.E, system.B) if system.dt == 0 else None
+        if motion and motion.follows_statically(system.B):
             return replace(system, solver="direct", massless=True)
     return with_finite_part(system, name)
 
@@ -274,16 +281,19 @@ def with_finite_part(system: System, name: str) -> System:
     if not discrepancy <= SEPARABLE:
         warn(
             f"the constraints of {name} are so ill conditioned that its response is uncertain by "
-            f"about {min(discrepancy, 1):.0e}: eliminate the algebraic states first"
+            f"about {min(discrepancy, 1):.0e}: eliminate the algebraic states first",
+            UncertaintyWarning,
         )
-    return replace(system, B=B, C=C, D=system.D + D, solver="direct", finite=finite, massless=False)
+    changed = replace(system, B=B, C=C, D=system.D + D, users_D=None)
+    return replace(changed, solver="direct", finite=finite, massless=False)
 
 
 def _warn_without_time_base(system: System, name: str) -> None:
     if system.dt is None and system.order:
         warn(
             f"{name} has dt=None and is taken as continuous. Give it dt=0 to say so, or dt=True "
-            "or a sampling time if it is discrete"
+            "or a sampling time if it is discrete",
+            InputWarning,
         )
 
 

@@ -88,6 +88,16 @@ class Criterion(NamedTuple):
         response = "step" if self.weights.integrating else "impulse"
         return f"weighted {response}" if self.weights.filters else response
 
+    @property
+    def on_horizon(self) -> Criterion:
+        """The same without a tail."""
+        return self._replace(tail=None)
+
+    @property
+    def after_horizon(self) -> Criterion:
+        """The same for the time after the horizon alone, and without the tail's factor."""
+        return self._replace(intervals=(self.after,), tail=None)
+
     def comparing(self) -> Criterion:
         """The criterion for a difference, in which equal unstable parts may cancel."""
         return self._replace(constraints=Constraints(keep_unstable=self.endless))

@@ -21,6 +21,7 @@ from numpy.polynomial.legendre import leggauss, legvander
 from .._linalg.doubling import cell_rule
 from .._linalg.exponential import Flow
 from .._linalg.floats import Array
+from .panels import kinks_of, overlaps
 
 # The longest panel is this many halvings shorter than the whole.
 WIDEST = 3
@@ -55,12 +56,8 @@ class HankelBasis:
         self._firsts = np.r_[0, np.cumsum(sizes)]
 
         # In discrete time, the sum of two steps is the real sum of their intervals' ends, less one.
-        kinks = np.unique(self.edges[:, None] + self.edges)
-        low, high, t = self.edges[:-1], self.edges[1:], kinks[1:-1, None, None]
-        self.overlaps = (
-            np.minimum(high[:, None], t - low) - np.maximum(low[:, None], t - high)
-        ).clip(0)
-        self._adjoint = self._convolutions(kinks)
+        self.overlaps = overlaps(self.edges)
+        self._adjoint = self._convolutions(kinks_of(self.edges))
         self._forward = self._adjoint.T
 
     def smeared(self, M: Array) -> Array:

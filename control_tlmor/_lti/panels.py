@@ -31,6 +31,18 @@ POWER = 16
 LEAST_SHARE = 1e-4
 
 
+def kinks_of(edges: Array) -> Array:
+    """The (k + 2,) sums of two of some (panels + 1,) edges, in order."""
+    return np.unique(edges[:, None] + edges)
+
+
+def overlaps(edges: Array) -> Array:
+    """The convolution (k, panels, panels) of each panel with each other, at the inner kinks."""
+    low, high, t = edges[:-1], edges[1:], kinks_of(edges)[1:-1, None, None]
+    lengths = np.minimum(high[:, None], t - low) - np.maximum(low[:, None], t - high)
+    return np.asarray(lengths.clip(0))
+
+
 class Panels:
     """A partition of [0, length] into `count` panels, each of pieces of the length 2^level.
 
@@ -63,14 +75,7 @@ class Panels:
 
         widths = np.bincount(self.owners, 2.0 ** np.array(self.levels))
         self._edges = np.r_[0, np.cumsum(widths)]
-        kinks = np.unique(self._edges[:, None] + self._edges)[1:-1]
-        self._overlaps = self._overlap(kinks)
-
-    def _overlap(self, times: Array) -> Array:
-        """The convolution of each panel with each other at (k,) times, as (k, panels, panels)."""
-        low, high, t = self._edges[:-1], self._edges[1:], times[:, None, None]
-        overlaps = np.minimum(high[:, None], t - low) - np.maximum(low[:, None], t - high)
-        return np.asarray(overlaps.clip(0))
+        self._overlaps = overlaps(self._edges)
 
     def peak(self, weights: Array) -> float:
         """The maximum of u ∗ v, for weights (2, panels)."""

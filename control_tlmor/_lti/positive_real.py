@@ -24,7 +24,7 @@ import scipy.linalg as la
 
 from .._linalg.floats import Array, magnitude
 from .realization import Realization
-from .transfer import transfer_values
+from .transfer import solved_values, transfer_values
 
 # A zero may lie on the axis if its real part is below this share of its modulus.
 ON_AXIS = 1e-2
@@ -36,7 +36,7 @@ def is_positive_real(model: Realization, D: Array, poles: Array, tolerance: floa
     if not model.order:
         return bool(la.eigvalsh(D + D.T)[0] >= -tolerance * magnitude(D))
     speeds = np.geomspace(abs(poles).min(), abs(poles).max(), 3)
-    gains = [C @ np.linalg.solve(s * np.eye(len(A)) - A, B) + D for s in speeds]
+    gains = solved_values(model, speeds) + D
     # Each port is judged in its own units.
     units = np.sqrt(np.abs(gains).max(axis=0).diagonal())
     units = np.where(units > 0, units, np.sqrt(np.abs(gains).max()) or 1)

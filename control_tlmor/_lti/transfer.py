@@ -45,8 +45,14 @@ def transfer_function(response: Response, point: complex) -> tuple[Array, Array]
     return value, -moment / point if discrete else -moment
 
 
+def solved_values(model: Realization, points: Array) -> Array:
+    """The ordinary transfer function (k, p, m) at a few (k,) points, by one solve for each."""
+    A, B, C = model
+    return np.array([C @ np.linalg.solve(s * np.eye(len(A)) - A, B) for s in points])
+
+
 def transfer_values(model: Realization, points: Array) -> Array:
-    """The ordinary transfer function (k, p, m) at (k,) points, by one Schur form for all."""
+    """The same (k, p, m) at many (k,) points, by one Schur form for all."""
     A, B, C = tidy(model).model
     T, U = scipy.linalg.schur(A, "complex")
     X, B = np.zeros((len(A), len(points), B.shape[1]), complex), U.conj().T @ B

@@ -13,12 +13,15 @@ from .figure import Title, drawing
 
 # The plot ends where the time-limited values do, but shows at least this many.
 LEAST_SHOWN = 10
+# The lower panel shows losses down to this many per cent, where the error is twice that of TL-BT.
+MOST_LOSS = -100.0
 #: Each method keeps its marker and colour, whichever others are drawn.
 STYLES = {
     "balred": {"marker": "o", "color": "C0"},
     "tsia": {"marker": "^", "color": "C2"},
     "bfgs": {"marker": "v", "color": "C4"},
     "h2opt": {"marker": "s", "color": "C1"},
+    "ordinary": {"marker": "d", "color": "C7"},
 }
 
 
@@ -27,8 +30,8 @@ class Curve(NamedTuple):
 
     label: str
     method: str
-    errors: list[float]
-    improvements: list[float]
+    errors: Array
+    improvements: Array
     converged: list[bool]
 
 
@@ -68,9 +71,10 @@ def draw_errors(
         if failed:
             x, y = np.transpose(failed)
             top.scatter(x, y, marker="x", color="r", zorder=3, label="not converged")
-        top.set_yscale("log" if any(any(curve.errors) for curve in curves) else "linear")
+        top.set_yscale("log" if any((curve.errors > 0).any() for curve in curves) else "linear")
         top.set_ylabel("Relative error")
-        bottom.set(xlabel="Order r", ylabel="ΔErr over TL-BT [%]", ylim=(-5, 105))
+        least = np.nan_to_num([curve.improvements for curve in curves]).clip(MOST_LOSS, 0).min()
+        bottom.set(xlabel="Order r", ylabel="ΔErr over TL-BT [%]", ylim=(least - 5, 105))
         for axes in (top, bottom):
             axes.set_xlim(orders[0] - 0.5, orders[-1] + 0.5)
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

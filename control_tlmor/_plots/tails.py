@@ -30,7 +30,7 @@ class Point(NamedTuple):
 def draw_tradeoff(
     points: list[Point],
     marked: list[Point],
-    own_tail: float,
+    is_relative: bool,
     names: list[str],
     ax: Any,
     title: Title,
@@ -47,11 +47,14 @@ def draw_tradeoff(
         canvas.draw(0, 0, *places.T, marker="o", ms=4, color="C0", label=names[0])
         for name, point, style in zip(names[1:], marked, MARKERS, strict=True):
             canvas.draw(0, 0, point.on, point.after, ls="", ms=9, label=name, **style)
-        if own_tail:
-            axes.axhline(own_tail, color="k", ls=":", label="zero after the horizon")
+        if is_relative:
+            axes.axhline(1, color="k", ls=":", label="zero after the horizon")
         if places.all():
             axes.set(xscale="log", yscale="log")
-        axes.set(xlabel="Relative error on the horizon", ylabel="Relative error after it")
+        after = (
+            "Error after it, over the system's own response" if is_relative else "Error after it"
+        )
+        axes.set(xlabel="Relative error on the horizon", ylabel=after)
         axes.margins(0.1)
         axes.autoscale_view()
         last = np.full(2, np.inf)

@@ -14,10 +14,10 @@ from .._lti.errors import GrowthError, NoGainError
 from .._lti.horizon import Horizon
 from .._lti.objective import Objective
 from .._lti.realization import Realization, tidy
+from .._lti.requirements import Goal, Requirements
 from .._lti.response import Response
 from .._lti.units import HorizonTooLongError, Units, normalize
 from .._sparse.krylov import Summary
-from .._sparse.requirements import Goal, Requirements
 from .problem import Problem
 from .rounding import checked_rounding
 

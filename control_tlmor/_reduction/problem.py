@@ -100,6 +100,12 @@ class Problem:
         objective, units = self.whole
         return objective.norm * units.of_error(self.criterion.weights.integrating)
 
+    @property
+    def step_norm(self) -> float:
+        """The same for the step response without weights."""
+        objective, units = self.whole
+        return objective.steps.norm * units.of_error(True)
+
     def external(self, model: Realization, change: Array | None) -> tuple[Realization, Array]:
         """The whole model and its D (p, m) in the user's units, for a (p, m) change of D."""
         system, units, family = self.system, self.units, self.criterion.constraints.family
@@ -118,8 +124,7 @@ class Problem:
 
     def step_error(self, model: Realization, change: Array | None) -> float | None:
         """The relative step error of a model with a (p, m) change of D, if it has one."""
-        objective, units = self.whole
-        norm = objective.steps.norm * units.of_error(True)
+        objective, norm = self.whole[0], self.step_norm
         error = self.objective.steps.distance(model, change) * self.units.of_error(True)
         if self.objective.steps.zero and not model.order and change is None:
             error = 0.0

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._host.categories import UncertaintyWarning
 from .._host.guard import warn
 from .._linalg.floats import EPS
 from .._lti.decomposition import HARMLESS_GROWTH
@@ -44,7 +45,10 @@ def checked_rounding(
     if objective.zero:
         # A rational function that is not zero has no stretch of zero response.
         if perturbed is not None and full.noise and not discrete:
-            warn(f"{name} is too ill conditioned on this horizon to be told from zero")
+            warn(
+                f"{name} is too ill conditioned on this horizon to be told from zero",
+                UncertaintyWarning,
+            )
         return Rounding(0.0, told=True)
     uncertainty = _sensitivity(objective)
     if parts and not parts[0].zero:
@@ -56,13 +60,15 @@ def checked_rounding(
             f"the poles of {name} cluster so closely that the rounding of its coefficients "
             "decides the result: it is right for them as stored, but uncertain by about "
             f"{min(gap, 1):.0e} for the system that was meant. To avoid that, {remedy}, or "
-            "give zeros and poles in a scipy.signal.ZerosPolesGain"
+            "give zeros and poles in a scipy.signal.ZerosPolesGain",
+            UncertaintyWarning,
         )
     elif uncertainty > SENSITIVE:
         warn(
             f"on this horizon {name} is so sensitive to rounding errors in its matrices, "
             "through very many cycles, repeated poles or terms that cancel, that the result "
-            f"is uncertain by about {uncertainty:.0e}: choose a shorter tau or another realization"
+            f"is uncertain by about {uncertainty:.0e}: choose a shorter tau or another realization",
+            UncertaintyWarning,
         )
     else:
         return Rounding(uncertainty, told=False)
@@ -74,7 +80,8 @@ def warn_if_below_rounding(error: float, uncertainty: float) -> None:
     if uncertainty > max(NEGLIGIBLE, error / MARGIN):
         warn(
             f"the relative error, {error:.1e}, is uncertain: sys is so sensitive to rounding "
-            f"errors in its matrices that its response is known only to about {uncertainty:.0e}"
+            f"errors in its matrices that its response is known only to about {uncertainty:.0e}",
+            UncertaintyWarning,
         )
 
 

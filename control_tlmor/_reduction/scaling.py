@@ -14,10 +14,10 @@ from .._input.systems import System
 from .._linalg.floats import Array
 from .._lti.criterion import Criterion
 from .._lti.objective import Objective
+from .._lti.requirements import Requirements
 from .._lti.response import Response
 from .._lti.weights import Weights
-from .._sparse.requirements import Requirements
-from .approximation import Approximation
+from .route import source_of
 
 # Rows and columns are scaled this many times.
 SWEEPS = 200
@@ -33,7 +33,7 @@ def equalized(system: System, criterion: Criterion) -> System:
         return system
     # A projection can miss the weak channels, so it is made once more in the new units.
     for _ in range(2):
-        with Approximation(system, Requirements(criterion)) as source:
+        with source_of(system, Requirements(criterion)) as source:
             source.refine(ACCURACY)
             problem, is_exact = source.problem, source.projection is None
         norms = _channel_norms(problem.objective) * problem.unit

@@ -15,8 +15,8 @@ from .._lti.horizon import Horizon
 from .._lti.realization import Realization, tidy
 from .._lti.response import Response
 from .._lti.weights import Weights
-from .approximation import settled
 from .problem import Problem
+from .route import settled
 
 # Each cycle of the fastest lasting oscillation gets this many points.
 PER_CYCLE = 16

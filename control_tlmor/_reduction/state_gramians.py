@@ -12,8 +12,9 @@ from .._linalg.floats import Array
 from .._linalg.qr import triangle
 from .._lti.criterion import Criterion
 from .._lti.gramians import gramian
-from .._sparse.requirements import Goal, Requirements
-from .approximation import Approximation, settled
+from .._lti.requirements import Goal, Requirements
+from .route import settled
+from .source import Source
 
 
 def state_gramian(system: System, criterion: Criterion, observed: bool) -> Array:
@@ -34,7 +35,7 @@ def state_factor(system: System, criterion: Criterion, observed: bool) -> Array:
     return projection.lift(Z) if projection else Z
 
 
-def _settled(system: System, criterion: Criterion, observed: bool) -> Approximation:
+def _settled(system: System, criterion: Criterion, observed: bool) -> Source:
     """The system, or its dual, with one output that sees every state."""
     system = with_finite_part(system, "sys") if system.massless else system
     if observed:

@@ -16,15 +16,16 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as la
 
+from .._host.categories import UncertaintyWarning
 from .._host.guard import warn
 from .._input.systems import System
 from .._linalg.floats import Array, magnitude
 from .._linalg.probes import generic
 from .._lti.criterion import Criterion
 from .._lti.realization import Realization
-from .._sparse.requirements import Goal, Requirements
-from .._sparse.structures.structure import is_second_order
-from .approximation import Approximation
+from .._lti.requirements import Goal, Requirements
+from .._sparse.structures.motion import is_second_order
+from .route import source_of
 from .state_gramians import state_factor
 
 # The projection is refined until the rebuilt state changes by less than this share.
@@ -53,7 +54,7 @@ def state_map(
         seen[:, n // 2 :] = 0
     probed = replace(system, C=seen, D=np.zeros((m, m)), given=None)
     requirements = Requirements(criterion, Goal.FIELD)
-    with Approximation(probed, requirements, tick) as source:
+    with source_of(probed, requirements, tick) as source:
         projection, V, change = source.projection, np.zeros((n, model.order)), math.inf
         assert projection is not None
         while change > SETTLED:
@@ -62,7 +63,10 @@ def state_map(
             change = magnitude((V - before) @ Zr) / (magnitude(V @ Zr) or 1)
             if change > SETTLED and not source.refine(projection.estimate / REFINEMENT):
                 if min(change, projection.estimate) > UNSETTLED:
-                    warn(f"the projection of sys did not converge, so V may be off by {change:.0e}")
+                    warn(
+                        f"the projection of sys did not converge, so V may be off by {change:.0e}",
+                        UncertaintyWarning,
+                    )
                 break
     return V
 

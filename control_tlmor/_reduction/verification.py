@@ -16,11 +16,13 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
+from .._host.categories import UncertaintyWarning
 from .._host.guard import warn
 from .._input.systems import System
 from .._linalg.floats import Array, magnitude
 from .._lti.horizon import Horizon
 from .._lti.realization import Realization, tidy
+from .._lti.transfer import solved_values
 from .._sparse.krylov import Projection
 from .._sparse.resolvent import Resolvent
 
@@ -53,8 +55,8 @@ def disagreement(
         return 0.0
     try:
         points = _points(model, horizon)
-        ours, theirs = _values(model, points), own(points) + (given.D - system.D)
-        earlier = _values(projection.previous, points) if projection else ours
+        ours, theirs = solved_values(model, points), own(points) + (given.D - system.D)
+        earlier = solved_values(tidy(projection.previous).model, points) if projection else ours
     except (ValueError, np.linalg.LinAlgError):
         return 0.0
     size = max(magnitude(ours), magnitude(theirs))
@@ -73,7 +75,8 @@ def warn_of_disagreement(share: float, name: str) -> None:
             f"the result is uncertain by about {share:.0e} of the response: {name}, as it was "
             "converted, disagrees with a direct solution of its own matrices. They are too badly "
             "conditioned, as those of a very fine mesh or of huge springs can be. Use a coarser "
-            "mesh, or remove the fixed degrees of freedom"
+            "mesh, or remove the fixed degrees of freedom",
+            UncertaintyWarning,
         )
 
 
@@ -107,9 +110,3 @@ def _points(model: Realization, horizon: Horizon) -> Array:
     shift += max(exponents.real.max(), 0)
     shares = residues / np.sqrt(shift - exponents.real) * (exponents.imag >= 0)
     return horizon.poles(shift + 1j * np.unique(exponents.imag[np.argsort(-shares)[:POINTS]]))
-
-
-def _values(model: Realization, points: Array) -> Array:
-    """The transfer function (k, p, m) at (k,) points."""
-    A, B, C = tidy(model).model
-    return np.array([C @ np.linalg.solve(s * np.eye(len(A)) - A, B) for s in points])

@@ -34,19 +34,20 @@ import numpy as np
 
 from .._linalg.floats import Array
 from .._lti.realization import Realization
+from .._lti.requirements import Goal, Requirements
 from .._lti.response import Response
 from .._lti.units import MAX_GROWTH, HorizonTooLongError
 from .basis import IndefiniteError
+from .change import Change, change_between
 from .descriptor import Descriptor
 from .polynomial import stand_in
-from .requirements import Change, Goal, Requirements
 from .shifts import LOWEST
 from .solvers.choice import Solvers
 from .space import Chain, Space
 from .spurious import PoleWatch
 from .states import States
 from .structures.displacements import displacement_space
-from .structures.structure import Structure, is_second_order
+from .structures.motion import Motion, is_second_order
 
 logger = logging.getLogger("control_tlmor")
 
@@ -113,7 +114,7 @@ class Projection:
         self._tick = tick
         second_order = not self._horizon.discrete and is_second_order(system.A, system.E)
         needs_state = requirements.goal is Goal.STATE
-        self._structure = _structure(system, requirements) if second_order else None
+        self._motion = _motion(system, requirements) if second_order else None
         # The chains grow from the side that has fewer signals.
         fewer_outputs = len(system.C) < system.B.shape[1]
         self._transposed = fewer_outputs and not needs_state and not second_order
@@ -125,7 +126,7 @@ class Projection:
             self._try_stand_in()
 
         n, width = self._system.B.shape
-        if self._structure:
+        if self._motion:
             width = min(width, len(system.C))
         self._most = min(most_vectors, MOST_VECTORS, MOST_BASIS_BYTES // (8 * n))
         if min(n, LEAST_DEPTH * width) > self._most:
@@ -213,8 +214,8 @@ class Projection:
         """Start with an empty basis."""
         system, requirements = self._system, self._requirements
         self._space: Space
-        if self._structure and trust_symmetry:
-            self._space = displacement_space(self._structure, system, requirements)
+        if self._motion and trust_symmetry:
+            self._space = displacement_space(self._motion, system, requirements)
         else:
             self._space = States(system, requirements, self._solvers, trust_symmetry)
         self._chains, self._probe = list(self._space.chains), self._space.probe
@@ -312,7 +313,9 @@ class Projection:
         changes, overflows = [], []
         for model, previous in pairs:
             try:
-                change = self._requirements.change(model, previous, self.resolution, self.damped)
+                change = change_between(
+                    self._requirements, model, previous, self.resolution, self.damped
+                )
                 changes.append((change.capped(HUGE), model))
             except HorizonTooLongError as error:
                 overflows.append(error)
@@ -326,13 +329,13 @@ class Projection:
         return model.transposed() if self._transposed else model
 
 
-def _structure(system: Descriptor, requirements: Requirements) -> Structure | None:
+def _motion(system: Descriptor, requirements: Requirements) -> Motion | None:
     """The matrices of a second-order system, if a basis of displacements can serve it."""
-    structure = None if system.finite else Structure.of(system.A, system.E, system.B)
-    if structure is None:
+    motion = None if system.finite else Motion.of(system.A, system.E, system.B)
+    if motion is None:
         return None
-    if (rate := structure.runaway_rate()) is None:
-        return None if requirements.goal is Goal.STATE else structure
+    if (rate := motion.runaway_rate()) is None:
+        return None if requirements.goal is Goal.STATE else motion
     if rate * requirements.criterion.hull.end > MAX_GROWTH and not requirements.in_parts:
         raise ValueError(
             "the mass matrix M is indefinite: a motion with negative kinetic energy grows at "

@@ -17,7 +17,7 @@ from .._linalg.floats import Array
 from .descriptor import Descriptor
 from .solvers.choice import Solve, Solvers
 from .solvers.factorization import is_symmetric, largest
-from .structures.structure import second_order_parts
+from .structures.motion import second_order_parts
 
 # Balancing stops when no unit changes by more than this factor.
 SETTLED = 1.05

@@ -21,7 +21,7 @@ from scipy.sparse.linalg import splu
 
 from .._linalg.floats import EPS, Array, magnitude
 from .._linalg.probes import generic
-from .structures.structure import is_second_order, second_order_parts
+from .structures.motion import is_second_order, second_order_parts
 
 # Arnoldi's method takes this many steps at each shift.
 STEPS = 30

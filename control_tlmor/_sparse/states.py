@@ -11,15 +11,15 @@ from scipy.sparse.linalg import aslinearoperator
 from .._linalg.floats import EPS, Array, magnitude
 from .._lti.errors import NoGainError, UnstableError
 from .._lti.realization import Realization
+from .._lti.requirements import Requirements
 from .basis import Compression, OrthonormalBasis
 from .descriptor import Descriptor
 from .pencil import Pencil, SecondOrderPencil
-from .requirements import Requirements
 from .shifts import first_shifts
 from .solvers.choice import Solve, Solvers
 from .solvers.factorization import is_symmetric
 from .space import Chain, Space
-from .structures.structure import is_second_order
+from .structures.motion import is_second_order
 
 # With a pole at rest, the next slowest is sought from this share of the fastest on.
 SLOWEST_GUESS = 1e-6

@@ -71,3 +71,21 @@ def test_an_old_pickle_imports_the_package_by_itself():
     script = "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))"
     for path in truth.DATA.glob("*.pickle"):
         assert not subprocess.run([sys.executable, "-c", script, path]).returncode
+
+
+def test_pickles_of_release_0_3_load():
+    stored = pickle.loads((truth.DATA / "release_0_3.pickle").read_bytes())
+    assert "after tau" in str(stored["info"])
+    assert stored["report"].stationary
+    assert stored["fit"].simulate([0, 50], [1, 1]).outputs[-1] == pytest.approx(2)
+    assert (stored["fit"].percent, stored["spectrum"].percent) == pytest.approx((100, 100))
+    assert "time constant: 3" in str(stored["spectrum"])
+    assert pytest.approx([2]) == stored["network"].R
+    assert stored["sparse"].nstates == 9
+
+
+def test_the_version_follows_the_releases_and_is_the_one_to_cite():
+    stored = [path.stem.split("_")[1:] for path in truth.DATA.glob("release_*.pickle")]
+    version = control_tlmor.__version__
+    assert max(tuple(map(int, each)) for each in stored) <= tuple(map(int, version.split(".")[:2]))
+    assert f"\nversion: {version}\n" in (truth.DATA.parents[1] / "CITATION.cff").read_text("utf-8")

@@ -13,7 +13,7 @@ from control_tlmor import SparseStateSpace, models
 pytestmark = [
     truth.ANY_STABILITY,
     truth.ANY_STEP,
-    pytest.mark.filterwarnings("ignore:TL-TSIA did not converge"),
+    pytest.mark.filterwarnings("ignore::control_tlmor.ConvergenceWarning"),
 ]
 
 REDUCERS = {
@@ -65,7 +65,7 @@ def test_discrete_scipy_system(dt):
 
 
 @every_reducer
-@pytest.mark.filterwarnings("ignore:sys has dt=None")
+@pytest.mark.filterwarnings("ignore::control_tlmor.InputWarning")
 @pytest.mark.parametrize("dt", [0, 0.1, True, None])
 def test_result_keeps_feedthrough_time_base_and_names(reduce, dt):
     G = truth.random_system(5, 2, 1, dt=dt or 0)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from truth import s
 
 from control_tlmor import models
-from control_tlmor._reduction import approximation
+from control_tlmor._reduction import projected
 
 pytestmark = truth.ANY_STABILITY
 
@@ -129,10 +129,8 @@ def test_names_keep_their_mathematics_and_lose_python_control_s_suffix():
 
 @pytest.mark.parametrize("kind", PLOTS)
 def test_a_sparse_system_is_projected_once(kind, monkeypatch):
-    made, original = [], approximation.Projection
-    monkeypatch.setattr(
-        approximation, "Projection", lambda *args: made.append(1) or original(*args)
-    )
+    made, original = [], projected.Projection
+    monkeypatch.setattr(projected, "Projection", lambda *args: made.append(1) or original(*args))
     G = models.heat(300, sparse=True)
     ct.tl_response_plot(G, LAGS, 1) if kind == "response" else PLOTS[kind](G)
     assert len(made) == 1
@@ -181,6 +179,7 @@ def test_the_trade_is_that_of_the_models():
     curve, stable, auto, optimal = ct.tl_tail_plot(G, 2, 1).lines[0, 0]
     G, R = ct.ss(G), ct.tl_h2opt(G, 2, np.inf)
     errors = np.array([truth.error(G, R, 1.0), truth.error_after(G, R, 1.0)])
-    assert_allclose(optimal.get_xydata()[0], errors / truth.error(G, None, 1.0), 1e-3)
+    own = truth.error(G, None, 1.0), truth.error_after(G, ct.ss(-1, 1, 0, 0), 1.0)
+    assert_allclose(optimal.get_xydata()[0], errors / own, 1e-3)
     assert 1 <= auto.get_xdata()[0] / stable.get_xdata()[0] <= 1.5
     assert (np.diff(curve.get_ydata()) < 0).all()

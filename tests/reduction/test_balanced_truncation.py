@@ -73,7 +73,7 @@ def test_stable_variant_is_stable_where_the_plain_one_is_not():
         ct.tl_balred(1 / (s - 1) / (s + 2), 1, 1, stable=True)
 
 
-@pytest.mark.filterwarnings("ignore:tol = 2 allows")
+@pytest.mark.filterwarnings("ignore::control_tlmor.InputWarning")
 @pytest.mark.parametrize("tol", [2, 0.9, 0.3, 1e-2, 1e-5])
 def test_tol_gives_the_first_order_that_meets_it(tol):
     G = models.mass_spring_chain(15)

@@ -12,7 +12,7 @@ import control_tlmor
 pytestmark = [truth.ANY_STABILITY, pytest.mark.slow]
 
 
-@pytest.mark.filterwarnings("ignore:TL-H2Opt did not converge")
+@pytest.mark.filterwarnings("ignore::control_tlmor.ConvergenceWarning")
 @pytest.mark.parametrize("r", [5, 9])
 def test_bfgs_cuts_the_error_on_the_beam_as_in_the_paper(r):
     G = truth.benchmark("beam")

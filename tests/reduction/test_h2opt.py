@@ -203,7 +203,7 @@ def test_maxiter_warns():
     assert (info.converged, info.iterations) == (False, 2)
 
 
-@pytest.mark.filterwarnings("ignore:TL-TSIA did not converge")
+@pytest.mark.filterwarnings("ignore::control_tlmor.ConvergenceWarning")
 def test_start_from_tsia():
     start = ct.tl_tsia(CHAIN, 4, 10, full_output=True)[1]
     info = ct.tl_h2opt(CHAIN, 4, 10, init="tsia", full_output=True)[1]

@@ -1,5 +1,6 @@
 """All options together, drawn at random, against independent values."""
 
+import inspect
 import warnings
 
 import control as ct
@@ -9,6 +10,7 @@ import pytest
 import scipy.linalg as la
 import truth
 
+import control_tlmor
 from control_tlmor import SparseStateSpace
 
 DT = 0.25
@@ -56,6 +58,8 @@ OPTIONS = {
     "keep": lambda rng, G: pick(rng, None, None, "unstable"),
     "init": lambda rng, G: pick(rng, *[None] * 6, "balred", "tsia"),
     "effort": lambda rng, G: pick(rng, None, 0, 0),
+    "scale": lambda rng, G: pick(rng, None, None, None, True),
+    "method": lambda rng, G: pick(rng, *[None] * 7, "bfgs"),
 }
 
 
@@ -67,6 +71,11 @@ def drawn_options(rng, G):
         options["r"] = None
     if not G.dt and options["response"] == "impulse" and options.get("feedthrough") == "fit":
         del options["feedthrough"]
+    if "method" in options:
+        # The paper's algorithm takes only these.
+        taken = "r", "tau", "tol", "stable", "keep", "init", "scale", "method"
+        options = {key: options[key] for key in taken if key in options} | {"response": "impulse"}
+        options["tau"] = 4.0 if isinstance(options["tau"], list) else options["tau"]
     return options
 
 
@@ -92,6 +101,7 @@ def draw_physical(seed):
     else:
         rest = (physics.rc_system if kind == "rc" else physics.passive_system)(rng, 7, m, direct)
     options = drawn_options(rng, rest)
+    options.pop("method", None)
     options["structure"] = pick(rng, "rc", "rc", "passive") if kind == "rc" else "passive"
     if kind == "chain" and rng.random() < 0.5:
         M, D, K, B = matrices
@@ -104,24 +114,39 @@ def draw_physical(seed):
     return rest, G, options, given
 
 
+def equal_say(G, tau, response):
+    """The factors of the outputs and the inputs that give each the same share of a norm of 1."""
+    channels = np.ndindex(G.noutputs, G.ninputs)
+    norms = [truth.horizon_error(G[i, j], None, tau, response=response) for i, j in channels]
+    squares, rows = np.reshape(norms, G.D.shape) ** 2, np.ones(G.noutputs)
+    for _ in range(500):
+        columns = 1 / (G.ninputs * rows @ squares)
+        rows = 1 / (G.noutputs * squares @ columns)
+    return np.diag(np.sqrt(rows)), np.diag(np.sqrt(columns))
+
+
 def check(rest, G, given, R, info, options):
     tau, kept = options["tau"], G.nstates - rest.nstates
     objective = {key: options[key] for key in OBJECTIVE if key in options}
     Rs = ct.ss(R.A[kept:, kept:], R.B[kept:], R.C[:, kept:], R.D, R.dt)
-    endless = tau == np.inf or "tail" in options
-    error = truth.horizon_error(rest, Rs, tau, **objective)
-    norm = truth.horizon_error(rest if tau == np.inf else G, None, tau, **objective)
+    endless, whole = tau == np.inf or "tail" in options, rest if tau == np.inf else G
+    left, right = np.eye(G.noutputs), np.eye(G.ninputs)
+    if "scale" in options:
+        left, right = equal_say(whole, tau, options["response"])
+    seen, seen_model = left * rest * right, left * Rs * right
+    error = truth.horizon_error(seen, seen_model, tau, **objective)
+    norm = truth.horizon_error(left * whole * right, None, tau, **objective)
+    measure = objective | {"scale": "scale" in options}
     close = {"rel": 0.04 if isinstance(given, SparseStateSpace) else 1e-4, "abs": 1e-6 * norm}
     assert info.error == pytest.approx(error, **close)
     assert info.error / norm == pytest.approx(info.relative_error, rel=1e-3)
-    assert ct.tl_error(given, R, tau, **objective) == pytest.approx(error, **close)
+    assert ct.tl_error(given, R, tau, **measure) == pytest.approx(error, **close)
     assert (
-        max(info.lower_bound, ct.tl_bound(given, R.nstates, tau, **objective))
-        <= error + 1e-6 * norm
+        max(info.lower_bound, ct.tl_bound(given, R.nstates, tau, **measure)) <= error + 1e-6 * norm
     )
     assert info.relative_error <= options.get("tol", np.inf)
     if "tail" in options:
-        after = truth.error_after(rest, Rs, np.max(tau), **objective)
+        after = truth.error_after(seen, seen_model, np.max(tau), **objective)
         assert info.tail_error == pytest.approx(after, **close)
     if kept:
         assert R.A[0, 0] == pytest.approx(G.poles().real.max())
@@ -139,8 +164,8 @@ def check(rest, G, given, R, info, options):
 
 def checked_models(rest, G, given, options):
     with warnings.catch_warnings():
-        expected = "did not converge|above the numerical order|worse than the zero model|drown"
-        warnings.filterwarnings("ignore", f".*({expected}|states fit no better)")
+        for kind in ("Convergence", "Order", "PoorModel"):
+            warnings.simplefilter("ignore", getattr(control_tlmor, f"{kind}Warning"))
         models, infos = ct.tl_h2opt(given, full_output=True, warn_unstable=False, **options)
     if not isinstance(options["r"], list):
         models, infos = [models], [infos]
@@ -162,3 +187,17 @@ def test_structures_and_options_drawn_at_random(seed):
     rest, G, options, given = draw_physical(seed)
     for R in checked_models(rest, G, given, options):
         physics.assert_member(R, options["structure"])
+
+
+def test_every_option_that_changes_the_model_is_drawn():
+    others = {
+        "sys",
+        "maxiter",
+        "rtol",
+        "callback",
+        "name",
+        "full_output",
+        "warn_unstable",
+        "progress",
+    }
+    assert {*OPTIONS, "structure", *others} == set(inspect.signature(ct.tl_h2opt).parameters)

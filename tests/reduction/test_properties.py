@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 pytestmark = [
     truth.ANY_STABILITY,
     truth.ANY_STEP,
-    pytest.mark.filterwarnings("ignore:r = .* is above the numerical order"),
-    pytest.mark.filterwarnings("ignore:TL-H2Opt did not converge"),
-    pytest.mark.filterwarnings("ignore:.*stronger signals drown"),
+    pytest.mark.filterwarnings("ignore::control_tlmor.OrderWarning"),
+    pytest.mark.filterwarnings("ignore::control_tlmor.ConvergenceWarning"),
+    pytest.mark.filterwarnings("ignore::control_tlmor.PoorModelWarning"),
 ]
 quick = settings(max_examples=40, derandomize=True, deadline=None, database=None)
 

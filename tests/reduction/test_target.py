@@ -12,8 +12,8 @@ from control_tlmor._lti.objective import Objective
 from control_tlmor._lti.realization import Realization
 from control_tlmor._lti.response import Response
 from control_tlmor._lti.weights import Filter, Weights
-from control_tlmor._reduction.target import blocks
-from control_tlmor._reduction.target.response_target import ResponseTarget
+from control_tlmor._reduction.rows import blocks
+from control_tlmor._reduction.rows.response_target import ResponseTarget
 from control_tlmor._varpro.fit import Fit
 from control_tlmor._varpro.jacobian import Jacobian
 from control_tlmor._varpro.modes import make_modes

@@ -22,7 +22,7 @@ def one_iteration(G, R, tau):
     return ct.ss(left @ G.A @ V, left @ G.B, G.C @ V, 0, G.dt)
 
 
-@pytest.mark.filterwarnings("ignore:TL-TSIA did not converge")
+@pytest.mark.filterwarnings("ignore::control_tlmor.ConvergenceWarning")
 @pytest.mark.parametrize(("dt", "tau"), HORIZONS)
 def test_iterates_are_the_projections_of_the_paper(dt, tau):
     G, start = truth.random_system(8, 2, 2, dt=dt), truth.random_system(3, 2, 2, seed=1, dt=dt)
@@ -47,7 +47,7 @@ def test_infinite_horizon_meets_the_interpolation_conditions(dt):
     assert R(points) == pytest.approx(G(points), rel=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:TL-TSIA did not converge")
+@pytest.mark.filterwarnings("ignore::control_tlmor.ConvergenceWarning")
 def test_singular_sylvester_equations():
     G, start = ct.ss(1 / s**2 + 1 / (s**2 + 4)), ct.ss(1 / s**2)
     history = ct.tl_tsia(G, 2, 3, init=start, maxiter=1, full_output=True)[1].history

@@ -10,7 +10,10 @@ from truth import s
 
 from control_tlmor import SparseStateSpace, models
 
-pytestmark = [truth.ANY_STEP, pytest.mark.filterwarnings("ignore:TL-TSIA did not converge")]
+pytestmark = [
+    truth.ANY_STEP,
+    pytest.mark.filterwarnings("ignore::control_tlmor.ConvergenceWarning"),
+]
 
 STABLE = ct.ss(10 / (s + 1) + 40 / (s**2 + 2 * s + 25) + 5 / (s + 8))
 PLANT = ct.ss(1 / (s - 0.2)) + STABLE

@@ -11,20 +11,20 @@ from numpy.testing import assert_allclose
 
 from control_tlmor import SparseStateSpace, load_model, models, save_model
 from control_tlmor._input import systems
-from control_tlmor._reduction import approximation
+from control_tlmor._reduction import route
 from control_tlmor._sparse.constraints import separation as constraints
 
 pytestmark = [
     truth.ANY_STABILITY,
     truth.ANY_STEP,
-    pytest.mark.filterwarnings("ignore:TL-TSIA did not converge"),
+    pytest.mark.filterwarnings("ignore::control_tlmor.ConvergenceWarning"),
 ]
 
 
 @pytest.fixture(params=["eliminated", "projected"])
 def path(request, monkeypatch):
     if request.param == "projected":
-        monkeypatch.setattr(approximation, "FEW_MOVING", -1)
+        monkeypatch.setattr(route, "FEW_MOVING", -1)
 
 
 def shuffled(G, mixing="permuted", seed=0):
@@ -210,7 +210,7 @@ def test_peec_against_a_dense_elimination():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*stronger signals drown")
+@pytest.mark.filterwarnings("ignore::control_tlmor.PoorModelWarning")
 def test_incompressible_flow_against_a_dense_elimination():
     files = (truth.public_file(f"flow/NSE_RE_100_lvl1_{key}.mtx") for key in "AMGBC")
     A, M, G, B, C = (sp.csc_matrix(scipy.io.mmread(file)) for file in files)

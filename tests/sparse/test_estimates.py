@@ -12,8 +12,8 @@ from control_tlmor._input.systems import as_system
 from control_tlmor._lti.criterion import Criterion
 from control_tlmor._lti.horizon import Horizon
 from control_tlmor._lti.realization import Realization
-from control_tlmor._reduction.approximation import Approximation
-from control_tlmor._sparse.requirements import Requirements
+from control_tlmor._lti.requirements import Requirements
+from control_tlmor._reduction.route import source_of
 from control_tlmor._sparse.spurious import PoleWatch
 
 
@@ -49,7 +49,7 @@ def test_growing_modes_that_never_settle_leave_the_error_right(wind, reaction, t
 @pytest.mark.parametrize("accuracy", [1e-3, 1e-5, 1e-7])
 def test_the_estimate_of_a_slow_projection_is_above_its_error(accuracy):
     G = models.mass_spring_chain(60, damping=0.05, sparse=True)
-    problem = Approximation(as_system(G), Requirements(Criterion((Horizon(0, 40.0, False),))))
+    problem = source_of(as_system(G), Requirements(Criterion((Horizon(0, 40.0, False),))))
     problem.refine(accuracy)
     dense, projection = ct.ss(G.A.toarray(), G.B, G.C, 0), problem.projection
     error = truth.error(dense, ct.ss(*projection.model, 0), 40.0) / truth.error(dense, None, 40.0)

@@ -10,7 +10,7 @@ import truth
 
 import control_tlmor
 from control_tlmor._reduction import verification
-from control_tlmor._sparse.structures.structure import Structure
+from control_tlmor._sparse.structures.motion import Motion
 
 second_order = control_tlmor.SparseStateSpace.from_second_order
 
@@ -84,7 +84,7 @@ def test_a_penalty_that_drives_or_measures_is_no_support():
 
 def test_a_fine_mesh_keeps_the_damping_that_its_mass_gives():
     M, K = (X[2:, 2:] for X in cantilever(1500))
-    damping = Structure(M.tocsr(), (2 * M + 1e-5 * K).tocsr(), K.tocsr()).damping()
+    damping = Motion(M.tocsr(), (2 * M + 1e-5 * K).tocsr(), K.tocsr()).damping()
     assert (damping.alpha, damping.beta) == pytest.approx((2, 1e-5), rel=1e-2)
 
 
@@ -112,8 +112,8 @@ def test_the_check_sees_a_conversion_that_loses_the_damping(monkeypatch, most_en
     system = second_order(M, 3 * M + 1e-5 * K, K, load, Cp=load)
     monkeypatch.setattr(verification, "MOST_ENTRIES", most_entries)
     ct.tl_h2opt(system, 8, 0.3, stable=True)
-    honest = Structure.damping
-    monkeypatch.setattr(Structure, "damping", lambda self: honest(self)._replace(alpha=0.0))
+    honest = Motion.damping
+    monkeypatch.setattr(Motion, "damping", lambda self: honest(self)._replace(alpha=0.0))
     with pytest.warns(UserWarning, match="disagrees with a direct solution"):
         model, info = ct.tl_h2opt(system, 8, 0.3, stable=True, full_output=True)
     error = ct.tl_error(in_modes(M, K, load, 3, 1e-5), model, 0.3, relative=True)

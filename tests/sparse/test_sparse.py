@@ -18,7 +18,7 @@ from control_tlmor._sparse.solvers import choice as solvers
 pytestmark = [
     truth.ANY_STABILITY,
     truth.ANY_STEP,
-    pytest.mark.filterwarnings("ignore:TL-TSIA did not converge"),
+    pytest.mark.filterwarnings("ignore::control_tlmor.ConvergenceWarning"),
 ]
 
 PLATE = models.heat_plate(14, wind=20, elements=True, sparse=True)
@@ -90,7 +90,7 @@ def test_options_mean_the_same(reduce, options):
     )
 
 
-@pytest.mark.filterwarnings("ignore:method='matchdc' gives a poor model")
+@pytest.mark.filterwarnings("ignore::control_tlmor.PoorModelWarning")
 def test_matchdc_and_stable_truncation():
     gain = -C @ la.solve(A.toarray(), B)
     assert_allclose(ct.tl_balred(PLATE, 3, 0.01, method="matchdc").dcgain(), gain, rtol=1e-7)

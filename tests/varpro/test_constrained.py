@@ -16,7 +16,7 @@ from control_tlmor._lti.objective import Objective
 from control_tlmor._lti.realization import Realization
 from control_tlmor._lti.response import Response
 from control_tlmor._lti.weights import Filter, Weights
-from control_tlmor._reduction.target.response_target import ResponseTarget
+from control_tlmor._reduction.rows.response_target import ResponseTarget
 from control_tlmor._varpro import moves
 from control_tlmor._varpro.constrained import ConstrainedFit
 from control_tlmor._varpro.fit import Fit

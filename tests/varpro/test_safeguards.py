@@ -11,8 +11,8 @@ from control_tlmor._lti.horizon import Horizon
 from control_tlmor._lti.objective import Objective
 from control_tlmor._lti.realization import Realization
 from control_tlmor._lti.response import Response
-from control_tlmor._reduction.target import spectral
-from control_tlmor._reduction.target.response_target import ResponseTarget
+from control_tlmor._reduction.rows import spectral
+from control_tlmor._reduction.rows.response_target import ResponseTarget
 from control_tlmor._varpro import levenberg_marquardt, moves
 from control_tlmor._varpro.fit import Fit
 from control_tlmor._varpro.modes import make_modes

@@ -146,11 +146,13 @@ def tl_fit(
 
     Warns
     -----
-    UserWarning
-        If the model misses most of the data, has not converged, or peaks outside their
-        band. If the data do not fix the gain or the dead time, hold spikes, or come
-        from a closed loop. If they call for a higher order than can be chosen, for an
-        unstable model, or for one without the `structure`.
+    PoorModelWarning
+        If the model misses most of the data, or peaks outside their band. Also if the
+        data hold spikes, or call for an unstable model or one without the `structure`.
+    UncertaintyWarning
+        If the data do not fix the gain or the dead time, or come from a closed loop.
+    ConvergenceWarning
+        If the fit has not converged, or a higher order than can be chosen may be better.
 
     See Also
     --------
@@ -180,22 +182,24 @@ def tl_fit(
             raise ValueError("weight is for a frequency response: in time, NaN leaves a sample out")
         else:
             problem = RecordProblem(data, orders, options, name, bar.tick, **in_time)
-        fits, messages = _solved(problem, orders)
-    for message in dict.fromkeys(messages):
-        warn(message)
+        fits, cautions = _solved(problem, orders)
+    for message, category in {str(each): type(each) for each in cautions}.items():
+        warn(message, category)
     return fits if listed else fits[0]
 
 
-def _solved(problem: FitProblem[Any], orders: list[int]) -> tuple[list[FittedModel], list[str]]:
+def _solved(
+    problem: FitProblem[Any], orders: list[int]
+) -> tuple[list[FittedModel], list[UserWarning]]:
     """A fit for each order or, if there are none, for the best one; and the warnings."""
     search = problem.search
     # Each order seeds those above it.
     estimates = {order: search.of_order(order) for order in sorted(set(orders))}
     fits: list[FittedModel] = []
-    messages: list[str] = []
+    cautions: list[UserWarning] = []
     for asked in orders or (None,):
         estimate = estimates[asked] if asked else search.of_best_order()
         errors = search.standard_errors(estimate)
         fits.append(problem.result(estimate, errors))
-        messages += problem.cautions(estimate, errors, asked)
-    return fits, messages
+        cautions += problem.cautions(estimate, errors, asked)
+    return fits, cautions

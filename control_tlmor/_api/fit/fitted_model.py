@@ -50,6 +50,10 @@ class FittedModel(ABC):
         return np.asarray(100 * (1 - ratios))
 
     def __repr__(self) -> str:
+        # The brackets keep the fits of a list apart.
+        return f"{type(self).__name__}(\n{self}\n)"
+
+    def __str__(self) -> str:
         return table(self._rows())
 
     @property

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._files.spice import checked_name, subcircuit
 from ..._files.writing import write_atomically
+from ..._host.categories import InputWarning
 from ..._host.guard import computing, warn
 from ..._input import arguments
 from ..._input.systems import SystemLike, as_system
@@ -135,7 +136,7 @@ def rc_network(
 
     Warns
     -----
-    UserWarning
+    InputWarning
         If a fit has a dead time, which the network leaves out.
 
     Examples
@@ -163,7 +164,10 @@ def _one_port(model: Any) -> tuple[Realization, float]:
     """The checked model, and its D."""
     if isinstance(model, ResponseFit | FrequencyFit):
         if np.any(model.delay):
-            warn("the fit has a dead time, which no RC network has: the network leaves it out")
+            warn(
+                "the fit has a dead time, which no RC network has: the network leaves it out",
+                InputWarning,
+            )
         model = model.sys
     system = as_system(model, "model")
     if system.D.shape != (1, 1):

@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
+from ..._host.categories import ConvergenceWarning, OrderWarning, PoorModelWarning
 from ..._identification.judge import E
 from ..._identification.orders import LEAPS, OrderSearch
 from ..._identification.uncertainty import StandardErrors
@@ -36,23 +37,29 @@ class FitProblem(ABC, Generic[E]):
         """The model in the user's units."""
 
     @abstractmethod
-    def _own_cautions(self, estimate: E, errors: StandardErrors, chosen: bool) -> Iterator[str]:
+    def _own_cautions(
+        self, estimate: E, errors: StandardErrors, chosen: bool
+    ) -> Iterator[UserWarning]:
         """The warnings that only this kind of data can get."""
 
-    def _hints(self) -> Iterator[str]:
+    def _hints(self) -> Iterator[UserWarning]:
         """The warnings about the data and the options, whatever the model is."""
         yield from ()
 
-    def cautions(self, estimate: E, errors: StandardErrors, asked: int | None) -> Iterator[str]:
+    def cautions(
+        self, estimate: E, errors: StandardErrors, asked: int | None
+    ) -> Iterator[UserWarning]:
         """What the user should know before trusting a fit, of an order that was `asked` or not."""
         family, order = estimate.form.family, estimate.order
         yield from self._hints()
         if not estimate.converged:
-            yield f"the fit of order {order} has not converged: try a lower order"
+            yield ConvergenceWarning(
+                f"the fit of order {order} has not converged: try a lower order"
+            )
         if family and asked and order < asked:
-            yield saturated(family, asked, order)
+            yield OrderWarning(saturated(family, asked, order))
         if family and self.search.is_foreign(asked):
-            yield (
+            yield PoorModelWarning(
                 f"no {family.noun} follows the data nearly as well as one without structure="
                 f"{family.name!r} does. Check that each output is the counterpart of its input, "
                 "with the right sign and without a lag or a dead time"
@@ -61,9 +68,9 @@ class FitProblem(ABC, Generic[E]):
             return
         yield from self._own_cautions(estimate, errors, chosen=not asked)
         if estimate.is_poor:
-            yield self._poor(estimate, asked)
+            yield PoorModelWarning(self._poor(estimate, asked))
         if not asked and self.search.is_cut_short(estimate):
-            yield self._cut_short(order)
+            yield ConvergenceWarning(self._cut_short(order))
 
     def _poor(self, estimate: E, asked: int | None) -> str:
         """The warning for a model that misses most of its data."""

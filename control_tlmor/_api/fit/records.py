@@ -83,7 +83,7 @@ class RecordProblem(FitProblem[RecordEstimate]):
 
     def _own_cautions(
         self, estimate: RecordEstimate, errors: StandardErrors, chosen: bool
-    ) -> Iterator[str]:
+    ) -> Iterator[UserWarning]:
         yield from record_cautions(self.search, estimate, errors, self._scales.time, chosen)
         if self._guesses_level:
             yield from level_caution(self._experiments, estimate)

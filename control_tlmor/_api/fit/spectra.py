@@ -8,6 +8,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from ..._host.categories import InputWarning, PoorModelWarning
 from ..._identification.form import Form
 from ..._identification.options import as_delays, as_feedthrough
 from ..._identification.spectra import diagnostics
@@ -92,10 +93,10 @@ class SpectrumProblem(FitProblem[SpectrumEstimate]):
             _spectrum=spectrum,
         )
 
-    def _hints(self) -> Iterator[str]:
+    def _hints(self) -> Iterator[UserWarning]:
         family = self.search.plain.family
         if family and diagnostics.looks_like_scattering(self._spectrum):
-            yield (
+            yield InputWarning(
                 f"structure={family.name!r} is for an impedance or an admittance, but the data "
                 "look like scattering parameters. If they are, fit the impedance "
                 "Z = Z0 * (I + S) @ inv(I - S), where Z0 is the reference, often 50 ohms"
@@ -103,10 +104,10 @@ class SpectrumProblem(FitProblem[SpectrumEstimate]):
 
     def _own_cautions(
         self, estimate: SpectrumEstimate, errors: StandardErrors, chosen: bool
-    ) -> Iterator[str]:
+    ) -> Iterator[UserWarning]:
         if peak := diagnostics.peak_outside(estimate):
             where = f"at {peak.omega / self._time:.3g} rad/s" if peak.omega < np.inf else "above it"
-            yield (
+            yield PoorModelWarning(
                 f"the model of order {estimate.order} peaks outside the band of the data: its gain "
                 f"is {peak.ratio:.3g} times their largest {where}. A signal that reaches there "
                 "would spoil a simulation: use a wider band or a lower order, or pass delay='fit' "

@@ -62,6 +62,23 @@ class BalancedTruncation(Reducer):
             return self.measured(self.full.well_scaled(), "the system needs all of its states")
         return self._residualized(kept) if self._residualize else self._truncated(kept)
 
+    def smallest(self, tolerance: float, limit: int) -> Outcome:
+        """See `Reducer`. For residualization, the tolerance is one on the step error."""
+        if not self._residualize:
+            return super().smallest(tolerance, limit)
+        steps, tried = self.objective.steps, []
+        for order in range(min(steps.least_order(tolerance), limit), limit + 1):
+            try:
+                outcome = self.one(order)
+            except NoSteadyStateError:
+                continue
+            tried.append((steps.distance(outcome.model, outcome.feedthrough), outcome))
+            if tried[-1][0] <= tolerance or outcome.model.order < order:
+                break
+        if not tried:
+            raise NoSteadyStateError(limit)
+        return min(tried, key=lambda pair: pair[0])[1]
+
     def _suffices(self, order: int) -> bool:
         if not self._residualize:
             return self.is_noise(self._truncated(order))

@@ -20,7 +20,7 @@ from ..._varpro.fit import Fit
 from ..._varpro.levenberg_marquardt import descend
 from ..._varpro.modes import modes_of
 from ..._varpro.target import BREAKDOWNS
-from ..target.response_target import ResponseTarget
+from ..rows.response_target import ResponseTarget
 from .reducer import Outcome
 from .starts import Starts
 

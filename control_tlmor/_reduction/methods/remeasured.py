@@ -7,14 +7,13 @@ from .reducer import Outcome, Reducer
 
 
 class Remeasured(Reducer):
-    """The models of a reducer, with their errors and those of their starts in this objective."""
+    """The models of a reducer, with their errors in this objective."""
 
-    def __init__(self, objective: Objective, reducer: Reducer, start: Reducer) -> None:
+    def __init__(self, objective: Objective, reducer: Reducer) -> None:
         super().__init__(objective, reducer.observer)
-        self._reducer, self._start = reducer, start
+        self._reducer = reducer
 
     def one(self, order: int) -> Outcome:
         """The model of an order, with the DC gain matched if the objective demands it."""
         outcome = self._reducer.one(order)
-        start, end = (self.measured(o.model, o.message) for o in (self._start.one(order), outcome))
-        return end._replace(converged=outcome.converged, trail=(start.error,))
+        return self.measured(outcome.model, outcome.message)._replace(converged=outcome.converged)

@@ -24,7 +24,7 @@ from ..._lti.response import Response
 from ..._lti.stability import mirrored, stability_bound
 from ..._lti.weights import Filter
 from ..._varpro.search import Seed
-from ..target.response_target import PENALTY, ResponseTarget
+from ..rows.response_target import PENALTY, ResponseTarget
 from .balanced_truncation import BalancedTruncation
 from .reducer import Outcome, Unobserved
 from .tsia import TwoSidedIteration

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
+from ..._host.categories import InputWarning
 from ..._host.guard import warn
 from ..._linalg.floats import EPS, Array
 from ..._linalg.probes import generic
@@ -68,7 +69,8 @@ def factorize(matrix: Any) -> Factors:
             warn(
                 "a solid of this size is factorised several times faster, and in less memory, "
                 "with two optional libraries. Run pip install cvxopt pymetis or, where that "
-                "finds no wheels, conda install -c conda-forge cvxopt pymetis"
+                "finds no wheels, conda install -c conda-forge cvxopt pymetis",
+                InputWarning,
             )
     pattern = matrix != 0
     # Ordering on A + Aᵀ halves the fill of a grid, provided that the pivots stay on the diagonal.

@@ -19,14 +19,14 @@ import scipy.sparse as sp
 from ..._linalg.floats import EPS, Array, magnitude
 from ..._linalg.probes import generic
 from ..._lti.realization import Realization, tidy
+from ..._lti.requirements import Requirements
 from ..basis import Compression, OrthonormalBasis
 from ..descriptor import Descriptor
-from ..requirements import Requirements
 from ..shifts import LOWEST
 from ..solvers.choice import BLOCKS, Solve, Solvers
 from ..solvers.factorization import row_sums
 from ..space import Chain, Space
-from .structure import Damping, Structure
+from .motion import Damping, Motion
 
 # Assembly and export leave errors in K of about this share of its entries.
 NOISE = 1e-14
@@ -51,14 +51,14 @@ class Displacements(Space):
 
     def __init__(
         self,
-        structure: Structure,
+        motion: Motion,
         damping: Damping,
         system: Descriptor,
         loads: Array,
         requirements: Requirements,
     ) -> None:
-        self._structure, self._damping, self._loads = structure, damping, loads
-        M, D, K = structure
+        self._motion, self._damping, self._loads = motion, damping, loads
+        M, D, K = motion
         self._system, self.solvers = system, Solvers(K, M, system.solver, loads.shape[1])
         self._stiffness, mass = row_sums(K), M.diagonal()
         scale = np.where(mass > 0, mass, np.inf) ** -0.5
@@ -114,7 +114,7 @@ class Displacements(Space):
         )
 
     def _solver(self, shift: float) -> Solve:
-        (M, _, K), (alpha, beta, *_) = self._structure, self._damping
+        (M, _, K), (alpha, beta, *_) = self._motion, self._damping
         square = max(shift * (shift + alpha) / (1 + beta * shift), self._least**2)
         return self._solver_of(K + square * M, square)
 
@@ -123,11 +123,11 @@ class Displacements(Space):
         return self.solvers.solver(matrix, condition, BLOCKS if condition > REACH else FEW_BLOCKS)
 
     def _right_side(self, chain: Chain) -> Array:
-        return self._loads if chain.last is None else self._structure.M @ chain.last
+        return self._loads if chain.last is None else self._motion.M @ chain.last
 
     def _begin_at_rest(self, requirements: Requirements) -> None:
         """Find the rigid-body modes, the lowest frequency, and a chain for the DC gain."""
-        M, _, K = self._structure
+        M, _, K = self._motion
         solve = self._solver_of(K + self._least**2 * M, self._least**2)
         lowest = self._least
         while self._rigid < MOST_RIGID and not self.complete:
@@ -155,7 +155,7 @@ class Displacements(Space):
     def _relieved(self, forces: Array) -> Array:
         """Forces less the inertia of the rigid motion that they cause."""
         basis = self.basis
-        return np.asarray(forces - self._structure.M @ basis.lift(basis.products(forces)))
+        return np.asarray(forces - self._motion.M @ basis.lift(basis.products(forces)))
 
     def _modes(self) -> tuple[Array, Array]:
         """The squared frequencies, and the modes of unit mass in the basis. Rigid ones first."""
@@ -197,20 +197,20 @@ class SecondOrderArnoldi(Displacements):
     _pairs: OrthonormalBasis | None = None
 
     def _solver(self, shift: float) -> Solve:
-        M, D, K = self._structure
+        M, D, K = self._motion
         return self._solver_of(K + shift * (D + shift * M), shift**2)
 
     def _use_at_rest(self, solve: Solve, lowest: float) -> None:
         forces = self._relieved(self._loads)
         for _ in range(INVERSE_STEPS):
-            forces = self._structure.M @ self.basis.extend(solve(forces))[0]
+            forces = self._motion.M @ self.basis.extend(solve(forces))[0]
         faster = [chain for chain in self.chains if chain.shift > REACH * lowest]
         self.chains = [Chain(lowest), *faster]
 
     def _right_side(self, chain: Chain) -> Array:
         if chain.last is None:
             return self._loads
-        (M, D, _), (q, v) = self._structure, self._parts(chain.last)
+        (M, D, _), (q, v) = self._motion, self._parts(chain.last)
         return np.asarray(M @ self.basis.lift(v + chain.shift * q) + D @ self.basis.lift(q))
 
     def _absorb(self, chains: Sequence[Chain], solutions: list[Array]) -> list[Array]:
@@ -234,21 +234,19 @@ class SecondOrderArnoldi(Displacements):
         return pairs[0::2][:size] / self._frequency, pairs[1::2][:size]
 
 
-def displacement_space(
-    structure: Structure, system: Descriptor, requirements: Requirements
-) -> Space:
+def displacement_space(motion: Motion, system: Descriptor, requirements: Requirements) -> Space:
     """The space that grows from the inputs, or from the outputs if those are fewer."""
     forces, sensors = system.B[len(system.B) // 2 :], np.hstack(np.vsplit(system.C.T, 2))
     forces, sensors = (X[:, X.any(axis=0)] for X in (forces, sensors))
-    damping = structure.damping()
-    if sensors.shape[1] < forces.shape[1] and not sensors[structure.massless].any():
+    damping = motion.damping()
+    if sensors.shape[1] < forces.shape[1] and not sensors[motion.massless].any():
         dual, loads = True, sensors
     else:
         dual, loads = False, forces
     if (dashpots := damping.dashpots(dual)) is not None:
-        return Displacements(structure, damping, system, np.hstack([loads, dashpots]), requirements)
-    structure = structure._replace(D=structure.D.T) if dual else structure
-    return SecondOrderArnoldi(structure, damping, system, loads, requirements)
+        return Displacements(motion, damping, system, np.hstack([loads, dashpots]), requirements)
+    motion = motion._replace(D=motion.D.T) if dual else motion
+    return SecondOrderArnoldi(motion, damping, system, loads, requirements)
 
 
 def _range(part: Array, mixing: Array, whole: Array) -> tuple[Array, int]:

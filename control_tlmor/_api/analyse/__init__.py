@@ -1,0 +1,1 @@
+"""The functions that measure a system or a model."""

@@ -1,0 +1,1 @@
+"""The three reducers, and what they report."""
