@@ -29,7 +29,7 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 numpydoc_xref_param_type = True
 # By default these point into the manuals of Python and NumPy, which would need a network.
-numpydoc_xref_aliases = {name: name for name in ("bool", "array_like")}
+numpydoc_xref_aliases = {name: name for name in ("bool", "array_like", "scalar")}
 templates_path = ["_templates"]
 exclude_patterns = ["_build", "_templates", "jupyter_execute"]
 html_theme_options = {"page_width": "1100px", "description": "Time-limited model order reduction"}

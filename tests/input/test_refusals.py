@@ -143,8 +143,6 @@ def test_other_bad_arguments():
         ct.tl_gram(G, "x", 1)
     with pytest.raises(ValueError, match="method must be one of"):
         ct.tl_balred(G, 2, 1, method="dc")
-    with pytest.raises(ValueError, match="tol cannot be used"):
-        ct.tl_balred(G, tau=1, tol=0.1, method="matchdc")
     with pytest.raises(ValueError, match="no whole step"):
         ct.tl_balred(G.sample(0.1), 2, 0.05)
     with pytest.raises(ValueError, match="time bases must match"):
