@@ -40,7 +40,7 @@ def scanned(target: SampleTarget, modes: Modes, ridge: float = ROUNDING) -> Form
     record, form = target.record, target.form
     for j in range(record.inputs):
         cost = cache(partial(_cost, target, form, modes, ridge, j))
-        grid = _coarse_grid(record, form, j)
+        grid = _coarse_grid(record, form, modes, j)
         form = form.with_delay(j, _closed_in(grid, cost, record.spacings[1]))
     return form
 
@@ -53,7 +53,7 @@ def elsewhere(target: SampleTarget, modes: Modes, ridge: float, j: int, near: fl
             return math.inf
         return _cost(target, target.form, modes, ridge, j, delay)
 
-    grid = _coarse_grid(target.record, target.form, j)
+    grid = _coarse_grid(target.record, target.form, modes, j)
     return _closed_in(grid, cache(cost), target.record.spacings[1])
 
 
@@ -113,7 +113,7 @@ def _cost(
     return math.inf
 
 
-def _coarse_grid(record: Record, form: Form, j: int) -> Array:
+def _coarse_grid(record: Record, form: Form, modes: Modes, j: int) -> Array:
     """The (any,) dead times of input j that are tried first, in order."""
 
     def time_left(trace: Trace) -> float:
@@ -125,8 +125,11 @@ def _coarse_grid(record: Record, form: Form, j: int) -> Array:
     longest = max(LONGEST * time_left(trace), spacing)
     geometric = np.r_[0, np.geomspace(spacing, longest, COARSE)]
     before_peak = np.clip(_correlation_peak(trace, j, spacing) - geometric[:-1:2], 0, longest)
+    # Zeros can make up for a dead time that is a little too short.
+    now = form.delays[j]
+    later = now + np.linspace(0, 2 / abs(modes.poles).max(initial=1), COARSE)
     even = np.linspace(0, longest, COARSE)
-    return np.unique(np.r_[geometric, even, before_peak, form.delays[j]])
+    return np.unique(np.r_[geometric, even, before_peak, now, later[later < longest]])
 
 
 def _correlation_peak(trace: Trace, j: int, spacing: float) -> float:

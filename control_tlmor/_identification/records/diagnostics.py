@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import chdtri
 
 from ..._input.record import Record
 from ..._linalg.floats import Array, magnitude
@@ -48,8 +49,8 @@ INPUT_LAGS = 10
 FEEDBACK_LAGS = 4
 # A correlation of this many standard errors is no accident.
 SIGNIFICANT = 5.0
-# Noise alone seldom lowers the deviance by this much at any dead time.
-UNLIKELY = 18.0
+# A response in the residual counts if noise alone would give it with less than this probability.
+UNLIKELY = 1e-3
 # A second response matters if it spans this share of an output's range.
 NOTABLE = 0.05
 # A restriction hurts if lifting it divides the error by this much.
@@ -154,6 +155,7 @@ def other_delay(search: RecordSearch, estimate: RecordEstimate) -> float | None:
     at_rest = tuple(Start(options.plain.u0, None) for options in search.estimator.options.starts)
     target = SampleTarget(left, Form(at_rest, form.delays), whitened, estimate.target.region)
     modes = unrestricted(target, spread(target, GENERIC))
+    by_chance = chdtri(len(modes.poles) * record.outputs, UNLIKELY)
     near = SLOW / np.median(abs(estimate.modes.poles))
     for j, fitted in enumerate(form.delays):
         with suppress(*BREAKDOWNS):
@@ -163,7 +165,7 @@ def other_delay(search: RecordSearch, estimate: RecordEstimate) -> float | None:
             evidence = 2 * math.log(magnitude(fit.design.H) / fit.error) * len(fit.design.H)
             response = estimate.residual - there.outcome(fit)[2]
             size = np.max(_spans(response) / np.maximum(_spans(record.y), 1))
-            if evidence > UNLIKELY and size > NOTABLE and abs(found - fitted) > near:
+            if evidence > by_chance and size > NOTABLE and abs(found - fitted) > near:
                 return found
     return None
 

@@ -43,7 +43,7 @@ from .uncertainty import Linearization, standard_errors
 SEARCHED_EACH = 200
 # Up to this order the error has few minima, and the best seed finds the lowest.
 LOW = 2
-# The first dead times suit this many real poles.
+# The first dead times suit this many real poles, and as many from the subspace method.
 GENERIC = 4
 # So many poles would fit a wrong dead time too, but for a ridge of this size.
 GENERIC_RIDGE = 1e-3
@@ -160,7 +160,8 @@ class RecordSearch(OrderSearch[RecordEstimate]):
         """The dead times (m,) at which the response begins, whatever the order."""
         loose = self._loose(1)._replace(zeros=None)
         target = self.estimator.first_target(self._thinned(GENERIC), loose, None)
-        modes = unrestricted(target, seeds.spread(target, GENERIC))
+        poles = np.concatenate([seeds.spread(target, GENERIC), *self._subspace.poles(GENERIC)])
+        modes = unrestricted(target, target.region.confine(poles, reflect=True))
         return delay.scanned(target, modes, GENERIC_RIDGE).delays
 
     def _searched(
@@ -253,8 +254,9 @@ class RecordSearch(OrderSearch[RecordEstimate]):
             return None
         if form.free_delays:
             thin = self.estimator.first_target(self._thinned(best.order), form, best)
-            form = delay.scanned(thin, best.modes)
-            form = delay.aligned(self.estimator.first_target(self._record, form, best), best.modes)
+            modes = first_fit(thin, best.modes).modes
+            form = delay.scanned(thin, modes)
+            form = delay.aligned(self.estimator.first_target(self._record, form, best), modes)
         return form
 
 
