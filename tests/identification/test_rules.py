@@ -154,3 +154,16 @@ def test_measured_spectra(name, ports, r, most):
 def test_a_second_search_in_the_form_that_was_chosen():
     t, u, y = np.loadtxt(public_record("tclab_siso.csv"), delimiter=",").T
     assert 100 - ct.tl_fit((t, y), 2, inputs=u, delay="fit").percent < 1.05 * 2.88
+
+
+@pytest.mark.parametrize("seed", [4, 10])
+def test_a_white_residual_behind_a_blind_start_does_not_end_the_search(seed):
+    # A dead time that is far too long can fit the ringing, while a blind start hides the rest.
+    rng = np.random.default_rng([seed, 9])
+    s, w = ct.tf("s"), rng.uniform(1.6, 2)
+    G = ct.ss(1 / (s + 1) + 0.4 * w**2 / (s**2 + 0.1 * w * s + w**2))
+    t = np.arange(400) / 20
+    u, delay = np.array([t >= 2.5], float), rng.uniform(1.3, 1.8, 1)
+    exact = respond(G, t, u, delay, rng.choice([-1, 1]) * la.solve(G.A, G.B[:, 0]))
+    y = exact + 0.04 * exact.std() * rng.normal(size=exact.shape)
+    assert ct.tl_fit((t, y), 3, inputs=u, delay="fit").delay == pytest.approx(delay[0], abs=0.15)

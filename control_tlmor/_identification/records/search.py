@@ -142,7 +142,7 @@ class RecordSearch(OrderSearch[RecordEstimate]):
 
     def _again(self, best: RecordEstimate, form: Form) -> RecordEstimate:
         """The estimate, or a better one that a search from another form finds."""
-        if best.is_white:
+        if _is_settled(best):
             return best
         return _better(best, self._searched(form, best.order, best, best.order > LOW, known=best))
 
@@ -242,7 +242,7 @@ class RecordSearch(OrderSearch[RecordEstimate]):
 
     def _with_feedthrough(self, best: RecordEstimate) -> Form | None:
         """The form with D, if a pole is so fast that it may have stood in for one."""
-        if best.is_white:
+        if _is_settled(best):
             return None
         starts = self._loose(best.order).starts if best.form.blind else best.form.starts
         form = best.form._replace(feedthrough=True, starts=starts)
@@ -258,6 +258,12 @@ class RecordSearch(OrderSearch[RecordEstimate]):
             form = delay.scanned(thin, modes)
             form = delay.aligned(self.estimator.first_target(self._record, form, best), modes)
         return form
+
+
+def _is_settled(best: RecordEstimate) -> bool:
+    """Whether no other minimum can be clearly better."""
+    # A blind start may have left out the very samples that show a wrong dead time.
+    return best.is_white and not best.form.blind
 
 
 def _better(best: RecordEstimate, other: RecordEstimate | None) -> RecordEstimate:
