@@ -64,6 +64,20 @@ class Start(NamedTuple):
         """What the prior odds against it add to the criterion."""
         return 0.0 if self.at_rest else UNREST_PRICE
 
+    def sees(self, t: Array) -> Array:
+        """Which (n,) of the (n,) times of a trace lie past its blind stretch."""
+        return np.asarray(t - t[0] >= self.blind)
+
+    def ages(self, t: Array, backward: Array | None) -> Array:
+        """How long the initial state has decayed at (n,) times, as (n,) or, with a mask, (k, n).
+
+        The modes in the (k,) mask are simulated backward, and so count from the last sample.
+        """
+        ages = np.maximum(t - t[0] - self.blind, 0)
+        if backward is not None:
+            ages = ages - np.where(backward, ages[-1], 0)[:, None]
+        return np.asarray(ages)
+
 
 class Form(NamedTuple):
     """All that is given to a descent, or is where it sets out from.

@@ -73,6 +73,11 @@ class Trace(NamedTuple):
             for signal, level, delay in zip(self.signals, u0, delays, strict=True)
         ]
 
+    def onsets(self, u0: Array) -> Array:
+        """The time (m,) at which each input first departs from its (m,) operating point."""
+        pairs = zip(self.signals, u0, strict=True)
+        return np.array([signal.less(level).onset() for signal, level in pairs])
+
     def step(self, delay: float) -> Drive:
         """A unit step, this long after the first sample."""
         return Signal.single(self.t, self.t[0], level=1.0).seen(self.t, self.samples, delay)

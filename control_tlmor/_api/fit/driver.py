@@ -14,7 +14,7 @@ from ..._input.arguments import Order, OrderList, Orders
 from ..calls import helpful
 from ..families import StructureName
 from .fitted_model import FittedModel
-from .problem import FitProblem, ModelOptions
+from .problem import FitProblem, SharedOptions
 from .records import RecordProblem
 from .response_fit import ResponseFit
 from .spectra import SpectrumProblem
@@ -170,7 +170,7 @@ def tl_fit(
     if wrong := [order for order in orders if not 0 < order <= HIGHEST_ORDER]:
         raise ValueError(f"r must be from 1 to {HIGHEST_ORDER}, not {wrong[0]}")
     name, progress = arguments.model_name(name), arguments.optional_flag(progress, "progress")
-    options = ModelOptions(delay, feedthrough, zeros, stable, structure, robust)
+    options = SharedOptions(delay, feedthrough, zeros, stable, structure, robust)
     in_time = {"inputs": inputs, "noise": noise, "u0": u0, "y0": y0, "x0": x0}
     with progress_bar("tl_fit", progress) as bar, computing():
         problem: FitProblem[Any]

@@ -16,7 +16,7 @@ from ..families import saturated
 from .fitted_model import FittedModel
 
 
-class ModelOptions(NamedTuple):
+class SharedOptions(NamedTuple):
     """The options of `tl_fit` that mean the same for all data, as the user gave them."""
 
     delay: Any

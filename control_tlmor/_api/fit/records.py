@@ -19,7 +19,7 @@ from ..._linalg.floats import Array
 from ..._lti.realization import Realization
 from ..families import family_of, for_fit
 from .fitted_model import squeezed
-from .problem import FitProblem, ModelOptions
+from .problem import FitProblem, SharedOptions
 from .record_cautions import level_caution, record_cautions
 from .response_fit import ResponseFit, by_experiment
 from .state_space import as_state_space, best_realization, modes_of_poles
@@ -34,7 +34,7 @@ class RecordProblem(FitProblem[RecordEstimate]):
         self,
         data: Any,
         orders: list[int],
-        given: ModelOptions,
+        given: SharedOptions,
         name: str | None,
         tick: Callable[[], None],
         *,

@@ -21,7 +21,7 @@ from ..._lti.realization import Realization
 from ..families import family_of, for_fit
 from .fitted_model import squeezed
 from .frequency_fit import FrequencyFit
-from .problem import FitProblem, ModelOptions
+from .problem import FitProblem, SharedOptions
 from .state_space import as_state_space, best_realization, modes_of_poles
 
 
@@ -32,7 +32,7 @@ class SpectrumProblem(FitProblem[SpectrumEstimate]):
         self,
         data: ct.FrequencyResponseData,
         orders: list[int],
-        given: ModelOptions,
+        given: SharedOptions,
         name: str | None,
         tick: Callable[[], None],
         weight: Any,

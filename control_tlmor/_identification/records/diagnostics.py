@@ -62,13 +62,7 @@ def is_unsettled(estimate: RecordEstimate, errors: StandardErrors) -> bool:
     record, form, modal = estimate.target.record, estimate.form, estimate.modal
     m = record.inputs
     lengths = np.max(
-        [
-            [
-                trace.t[-1] - signal.less(u0).onset()
-                for signal, u0 in zip(trace.signals, form.starts[trace.experiment].u0, strict=True)
-            ]
-            for trace in record.traces
-        ],
+        [trace.t[-1] - trace.onsets(form.starts[trace.experiment].u0) for trace in record.traces],
         axis=0,
     )
     phases = modal.poles[:, None, None] * np.maximum(lengths - form.delays, 0)[:, None]

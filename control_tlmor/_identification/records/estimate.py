@@ -225,11 +225,16 @@ class Estimator:
 
 
 def first_fit(target: SampleTarget, modes: Modes) -> Fit:
-    """The fit with some modes, which may be those of a target with other initial states."""
-    modes, kind = modes.confined(target.region, reflect=True), kind_of_fit(target)
+    """The fit with some modes, which may be those of another target."""
+    return kind_of_fit(target).first(target, carried_over(target, modes), 1.0)
+
+
+def carried_over(target: SampleTarget, modes: Modes) -> Modes:
+    """Modes for this target, from those of one with another region or other initial states."""
+    modes = modes.confined(target.region, reflect=True)
     if modes.directions.shape[1] != target.inputs:
-        modes = directed(target, modes.poles)
-    return kind.first(target, modes, 1.0)
+        return directed(target, modes.poles)
+    return modes
 
 
 def _minimised(noise: NoiseModel, predicts: bool) -> float:
@@ -239,5 +244,5 @@ def _minimised(noise: NoiseModel, predicts: bool) -> float:
 
 def _seeing(record: Record, form: Form) -> Array:
     """A factor (N, 1): zero for samples that answer to unrecorded inputs, and otherwise one."""
-    parts = [trace.t - trace.t[0] >= form.starts[trace.experiment].blind for trace in record.traces]
+    parts = [form.starts[trace.experiment].sees(trace.t) for trace in record.traces]
     return np.concatenate(parts).astype(float)[:, None]

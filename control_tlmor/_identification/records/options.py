@@ -73,11 +73,12 @@ class FitOptions(NamedTuple):
             self.family,
         )
         if not free_delays and form.is_confounded(record):
-            for e, options in enumerate(self.starts):
-                if options.y0 is None:
-                    form = form.with_starts(
-                        {e: options.plain._replace(y0=np.zeros(record.outputs))}
-                    )
+            zeroed = {
+                e: options.plain._replace(y0=np.zeros(record.outputs))
+                for e, options in enumerate(self.starts)
+                if options.y0 is None
+            }
+            form = form.with_starts(zeroed)
         return form
 
 
@@ -155,9 +156,7 @@ def _start_options(
     signals = traces[0].signals
     first = np.array([signal.levels[0] for signal in signals])
     moves_at_once = all(len(signal.knots) == 1 and not signal.samples[0] for signal in signals)
-    is_driven = isinstance(u0, np.ndarray) and any(
-        s.less(u).onset() < math.inf for s, u in zip(signals, u0, strict=True)
-    )
+    is_driven = isinstance(u0, np.ndarray) and traces[0].onsets(u0).min() < math.inf
     if len(traces) > 1 or (moves_at_once and is_driven) or (moves_at_once and isinstance(u0, str)):
         if running or isinstance(u0, str):
             raise ValueError(

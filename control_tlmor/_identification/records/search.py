@@ -33,7 +33,7 @@ from ..orders import LEAPS, OrderSearch
 from ..seeds import unrestricted
 from ..uncertainty import StandardErrors
 from . import delay, seeds
-from .estimate import Estimator, RecordEstimate, first_fit
+from .estimate import Estimator, RecordEstimate, carried_over, first_fit
 from .options import FitOptions
 from .selection import is_better, selected
 from .target import SampleTarget
@@ -254,7 +254,7 @@ class RecordSearch(OrderSearch[RecordEstimate]):
             return None
         if form.free_delays:
             thin = self.estimator.first_target(self._thinned(best.order), form, best)
-            modes = first_fit(thin, best.modes).modes
+            modes = carried_over(thin, best.modes)
             form = delay.scanned(thin, modes)
             form = delay.aligned(self.estimator.first_target(self._record, form, best), modes)
         return form

@@ -45,10 +45,7 @@ class Subspace:
         # Each trace is used from the first move of an input on.
         moving = []
         for trace in record.traces:
-            u0 = form.starts[trace.experiment].u0
-            onset = min(
-                signal.less(level).onset() for signal, level in zip(trace.signals, u0, strict=True)
-            )
+            onset = trace.onsets(form.starts[trace.experiment].u0).min()
             moving.append((trace, max(onset if onset < trace.t[-1] else 0, trace.t[0])))
         longest = max(trace.t[-1] - start for trace, start in moving)
         _, usual = record.spacings

@@ -97,7 +97,7 @@ def _held_criterion(
     y, columns = map(np.concatenate, zip(*(_held(estimate, t, start) for t in traces), strict=True))
     weights = np.concatenate([weighting.weights[rows] for rows in places])
     # Both starts are judged on the same samples, unless the new one is blind to some.
-    weights *= np.concatenate([t.t - t.t[0] >= start.blind for t in traces])[:, None]
+    weights *= np.concatenate([start.sees(trace.t) for trace in traces])[:, None]
     kept, weights = weights > 0, weights * weighting.scales
     if not (kept.any(axis=0).all() and np.isfinite(y[kept]).all()):
         return math.inf
@@ -125,8 +125,7 @@ def _held(estimate: RecordEstimate, trace: Trace, start: Start) -> tuple[Array, 
     for j, lag in enumerate(delays) if start.free_u0 else ():
         columns.append(modal.response_to(j, trace.step(lag), backward)[..., None])
     if start.running:
-        elapsed = np.maximum(trace.t - trace.t[0] - start.blind, 0)[:, None]
-        decays = np.exp((elapsed - np.where(backward, elapsed[-1], 0)) * modal.poles)
+        decays = np.exp(start.ages(trace.t, backward).T * modal.poles)
         columns.append(to_real(decays[:, None] * modal.output_directions.T, estimate.modes.pairs))
     return y, np.concatenate(columns, axis=2)
 

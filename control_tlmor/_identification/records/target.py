@@ -78,12 +78,7 @@ class SampleTarget:
     """
 
     def __init__(self, record: Record, form: Form, weighting: Weighting, region: Region) -> None:
-        self.record, self.form, self.weighting, self.region = (
-            record,
-            form,
-            weighting,
-            region,
-        )
+        self.record, self.form, self.weighting, self.region = record, form, weighting, region
         self.parameters = form.parameters
         starts = [form.starts[trace.experiment] for trace in record.traces]
         self.drives = [
@@ -163,10 +158,7 @@ class SampleTarget:
 
     def elapsed(self, exponents: Array, trace: Trace) -> Array:
         """The times (k, n) or (n,) for which the modes of a trace's initial state have decayed."""
-        elapsed = np.maximum(trace.t - trace.t[0] - self.form.starts[trace.experiment].blind, 0)
-        if (backward := self.backward(exponents, trace)) is not None:
-            elapsed = elapsed - np.where(backward, elapsed[-1], 0)[:, None]
-        return np.asarray(elapsed)
+        return self.form.starts[trace.experiment].ages(trace.t, self.backward(exponents, trace))
 
     def modal(self, fit: Fit) -> tuple[Modal, Array]:
         """A fit's model, with all d inputs; and the coefficients (f, p) of the fixed columns."""

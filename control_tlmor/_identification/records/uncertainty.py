@@ -126,8 +126,7 @@ class Linearization:
         """The stretch (N,) of each sample. The first begins with the response of its trace."""
         form, folds = self._estimate.form, []
         for trace in self._record.traces:
-            inputs = zip(trace.signals, form.starts[trace.experiment].u0, form.delays, strict=True)
-            onset = min(signal.less(u0).onset() + delay for signal, u0, delay in inputs)
+            onset = np.min(trace.onsets(form.starts[trace.experiment].u0) + form.delays)
             answering = np.cumsum(trace.t >= onset)
             folds.append((answering - 1).clip(0) * FOLDS // max(answering[-1], 1))
         return np.concatenate(folds)
